@@ -1,0 +1,3 @@
+from speechdq.cli.app import main
+
+main()

@@ -1,0 +1,38 @@
+"""The package's errors and its warning. Each message names a cause and a remedy."""
+
+
+class SpeechdqError(Exception):
+    """Root of every error that speechdq raises on purpose."""
+
+
+class ParameterError(SpeechdqError, ValueError):
+    """An argument is out of range, or contradicts another or the signal."""
+
+
+class AudioError(SpeechdqError, ValueError):
+    """A signal or an audio file cannot be used."""
+
+
+class NoGridError(AudioError):
+    """A signal does not lie on any coarse quantization grid."""
+
+
+class ModelError(SpeechdqError):
+    """A model file or a training checkpoint cannot be used."""
+
+
+class OutputError(SpeechdqError):
+    """A result cannot be written."""
+
+
+class MissingExtraError(SpeechdqError, ImportError):
+    """A feature needs an optional dependency that is not installed."""
+
+    def __init__(self, feature: str, extra: str = "") -> None:
+        # One argument is a finished message, which is how pickle rebuilds an exception.
+        remedy = f" needs the [{extra}] extra: run `pip install '.[{extra}]'` in the speechdq folder"
+        super().__init__(feature + remedy if extra else feature)
+
+
+class SpeechdqWarning(UserWarning):
+    """The work went on, but something about it should be known."""

@@ -1,0 +1,73 @@
+"""Running independent tasks in this process, in local ones, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import TypeVar
+
+from speechdq.errors import MissingExtraError, ParameterError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+
+
+def run_tasks(
+    work: Callable[[Task], Result], tasks: Sequence[Task], *, jobs: int, scheduler: str | None = None
+) -> Iterator[Result]:
+    """Results, in the order in which they finish."""
+    if scheduler is not None:
+        yield from _on_cluster(work, tasks, scheduler)
+    elif jobs == 1 or len(tasks) < 2:
+        yield from map(work, tasks)
+    else:
+        import joblib
+
+        pool = joblib.Parallel(min(jobs, len(tasks)), batch_size=1, return_as="generator_unordered")
+        yield from pool(joblib.delayed(_in_worker)(work, task, os.getpid()) for task in tasks)
+
+
+def _in_worker(work: Callable[[Task], Result], task: Task, parent: int) -> Result:
+    if os.getpid() != parent:
+        _follow(parent)
+    return work(task)
+
+
+@cache
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and die with it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(work: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str) -> Iterator[Result]:
+    try:
+        import distributed
+    except ImportError:
+        raise MissingExtraError("a Dask scheduler", "cluster") from None
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        raise ParameterError(f"no Dask scheduler answers at {scheduler}: start one, or correct the address") from None
+    with client:
+        # Dask runs a lost worker's tasks again elsewhere, and our tasks can safely be repeated.
+        for future in distributed.as_completed(
+            [client.submit(work, task, pure=False) for task in tasks], loop=client.loop
+        ):
+            try:
+                yield future.result()
+            except (distributed.KilledWorker, distributed.client.CancelledError) as error:
+                raise ParameterError(
+                    f"the cluster lost a task ({type(error).__name__}): check its workers, and run again to resume"
+                ) from None
+            future.release()

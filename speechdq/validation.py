@@ -1,0 +1,72 @@
+"""Checks made once, at the door."""
+
+import numbers
+import os
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from speechdq.errors import AudioError, ParameterError
+
+MIN_RATE_HZ = 1_000
+MAX_RATE_HZ = 384_000
+MAX_CHANNELS = 64
+MAX_JOBS = 1024
+# Float files may exceed full scale, but not by as much as integer samples taken for floats do.
+MAX_AMPLITUDE = 16.0
+
+
+def check_integer(name: str, value: object, lowest: int, highest: int) -> None:
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if not (whole and lowest <= value <= highest):  # type: ignore[operator]
+        raise ParameterError(f"{name} is {value!r}: use a whole number from {lowest} to {highest}")
+
+
+def check_number(name: str, value: object, lowest: float, highest: float) -> None:
+    if not (isinstance(value, numbers.Real) and lowest <= float(value) <= highest):
+        raise ParameterError(f"{name} is {value!r}: use a number from {lowest:g} to {highest:g}")
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ParameterError(f"{name} is {value!r}: use one of {', '.join(choices)}")
+
+
+def as_rate(sample_rate: float) -> int:
+    check_number("the sample rate", sample_rate, MIN_RATE_HZ, MAX_RATE_HZ)
+    return round(float(sample_rate))
+
+
+def as_jobs(jobs: int | None) -> int:
+    """A count of workers; None means every core that this process may use."""
+    if jobs is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    check_integer("jobs", jobs, 1, MAX_JOBS)
+    return int(jobs)
+
+
+def as_audio(samples: ArrayLike, name: str = "the signal", *, allow_empty: bool = False) -> np.ndarray:
+    """Finite float64 samples, shaped ``(samples,)`` or ``(samples, channels)``."""
+    try:
+        audio = np.asarray(samples)
+    except ValueError:
+        raise AudioError(f"{name} has rows of unequal length: pass a rectangular array") from None
+    if audio.dtype.kind not in "fiu":
+        raise AudioError(f"{name} holds {audio.dtype} values: pass real samples between -1 and 1")
+    if audio.ndim not in (1, 2):
+        raise AudioError(f"{name} has shape {audio.shape}: pass (samples,) or (samples, channels)")
+    if audio.size == 0 and not allow_empty:
+        raise AudioError(f"{name} is empty: pass at least one sample")
+    if audio.ndim == 2 and not 1 <= audio.shape[1] <= MAX_CHANNELS:
+        raise AudioError(
+            f"{name} has {audio.shape[1]} channels and the limit is {MAX_CHANNELS}: "
+            "pass (samples, channels), transposing if need be"
+        )
+    audio = audio.astype(np.float64, copy=False)
+    peak = max(audio.max(initial=0), -audio.min(initial=0))
+    if not np.isfinite(peak):
+        raise AudioError(f"{name} holds NaN or infinite samples: repair or remove them first")
+    if peak > MAX_AMPLITUDE:
+        raise AudioError(f"{name} reaches {peak:g} but full scale is 1: divide the samples by their full scale")
+    return audio
