@@ -1,0 +1,1 @@
+"""Quantizers, their cells, and their detection."""

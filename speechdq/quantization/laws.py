@@ -1,0 +1,59 @@
+"""Uniform grids, and the smooth companding laws of the thesis (section 6.1)."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from speechdq.errors import ParameterError
+from speechdq.quantization.quantizer import Quantizer
+from speechdq.validation import check_choice, check_integer, check_number
+
+LAWS = ("uniform", "alaw", "mulaw")
+MAX_BITS = 16
+STANDARD_COMPRESSION = {"alaw": 87.6, "mulaw": 255.0}
+
+
+def mid_riser(bits: int, law: str = "uniform", *, compression: float | None = None) -> Quantizer:
+    """The thesis's quantizer: (6.7) for uniform, (6.10) to (6.14) for A-law, mu-law alike.
+
+    Args:
+        compression: A or mu, where it is not the standard 87.6 or 255.
+    """
+    check_integer("bits", bits, 1, MAX_BITS)
+    check_choice("law", law, LAWS)
+    if compression is not None:
+        if law == "uniform":
+            raise ParameterError("compression has no meaning for the uniform law: leave it out")
+        check_number("compression", compression, 1, 1e6)
+    return _mid_riser(int(bits), law, compression or STANDARD_COMPRESSION.get(law, 1.0))
+
+
+@lru_cache(maxsize=64)
+def _mid_riser(bits: int, law: str, compression: float) -> Quantizer:
+    edges_and_levels = _expand(np.linspace(-1, 1, 2 ** (bits + 1) + 1), law, compression)
+    edges_and_levels[[0, -1]] = -1, 1
+    edges_and_levels.flags.writeable = False
+    return Quantizer(law, bits, edges_and_levels[1::2], edges_and_levels[::2])
+
+
+def _expand(compressed: np.ndarray, law: str, compression: float) -> np.ndarray:
+    if law == "uniform":
+        return compressed
+    if law == "mulaw":
+        magnitude = np.expm1(np.abs(compressed) * np.log1p(compression))
+    else:
+        scaled = np.abs(compressed) * (1 + np.log(compression))
+        magnitude = np.where(scaled < 1, scaled, np.exp(scaled - 1))
+    return np.sign(compressed) * magnitude / compression
+
+
+def uniform_grid(
+    step: float, *, offset: float = 0.0, rule: str = "round", dither: bool = False, reach: float = 1.0
+) -> Quantizer:
+    """Levels at ``offset`` plus the multiples of ``step``, covering ``-reach`` to ``reach``."""
+    first, last = math.floor((-reach - offset) / step), math.ceil((reach - offset) / step)
+    levels = offset + step * np.arange(first, last + 1)
+    edges = np.append(levels, levels[-1] + step) - (0 if rule == "floor" else step / 2)
+    bits = max(1, math.ceil(math.log2(2 / step) - 0.01))
+    return Quantizer("uniform", bits, levels, edges, rule, dither=step if dither else 0.0)

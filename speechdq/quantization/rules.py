@@ -1,0 +1,71 @@
+"""Telling how a uniform grid was reached, which its levels do not say: floored, rounded or dithered.
+
+Both tests take excerpts of the signal, one to a row, in units of the grid's step.
+"""
+
+import math
+
+import numpy as np
+
+_FEWEST_EXCERPTS = 8
+_TYPICAL_OFFSET, _SHARE_WITH_OFFSET = 0.012, 0.25
+_DECISIVE = 8
+_BANDS = 8
+_QUIET_SHARE = 0.25
+# Triangular dither makes the total error white, with a power of exactly 1/4 of a squared step.
+# The range allows for estimation error below, and for the recording's own faint noise above.
+_DITHER_FLOOR = (0.19, 0.36)
+
+
+def likely_rule(excerpts: np.ndarray, step: float) -> str:
+    """``floor``, ``round`` or ``unknown``.
+
+    Sound has no constant part, and flooring lowers it by half a step. But some recordings have an
+    offset of their own, and if that is as large as a step, nothing in the samples can tell.
+    """
+    # Only across three levels or more does the quantizer follow the mean.
+    lively = excerpts[np.ptp(excerpts, axis=1) > 1.5]
+    excerpts = lively if len(lively) >= _FEWEST_EXCERPTS else excerpts
+    if len(excerpts) < 4:
+        return "round"
+    window = np.hanning(excerpts.shape[1])
+    means = (excerpts @ window / window.sum())[np.argsort(excerpts.std(axis=1))]
+    # A recording's own offset tends to change with its loudness, which gives it away.
+    quiet, loud = (half.mean() for half in np.array_split(means, 2))
+    error = means.var() / len(means) + 0.03**2
+
+    def likelihood(expected: float) -> float:
+        plain = _normal(means.mean() - expected, error) * _normal(quiet - loud, 4 * error)
+        spread = (_TYPICAL_OFFSET / step) ** 2
+        offset = _normal(means.mean() - expected, error + spread) * _normal(quiet - loud, 4 * error + spread / 8)
+        return (1 - _SHARE_WITH_OFFSET) * plain + _SHARE_WITH_OFFSET * offset
+
+    floored, rounded = likelihood(-0.5), likelihood(0.0)
+    return "floor" if floored > _DECISIVE * rounded else "round" if rounded > _DECISIVE * floored else "unknown"
+
+
+def _normal(deviation: float, variance: float) -> float:
+    return math.exp(-(deviation**2) / (2 * variance)) / math.sqrt(variance)
+
+
+def looks_dithered(excerpts: np.ndarray) -> bool | None:
+    """Whether the noise floor is that of dither; None if the signal never gets quiet enough to tell."""
+    if len(excerpts) < _FEWEST_EXCERPTS:
+        return None
+    # Flooring near-silence is as loud as dither, but flips between two levels and not three.
+    if np.mean(np.ptp(excerpts, axis=1) < 1.5) > 0.05:
+        return False
+    floor = _noise_floor(excerpts)
+    return None if floor > _DITHER_FLOOR[1] else floor > _DITHER_FLOOR[0]
+
+
+def _noise_floor(excerpts: np.ndarray) -> float:
+    """The power per sample of white noise as loud as the quietest band at its quietest."""
+    window = np.hanning(excerpts.shape[1])
+    power = np.abs(np.fft.rfft(excerpts * window)[:, 1:]) ** 2 / (window @ window)
+    bands = power.reshape(len(power), _BANDS, -1).mean(axis=2)
+    count = max(_FEWEST_EXCERPTS, int(_QUIET_SHARE * len(bands)))
+    # Choosing a band's quiet moments by the other bands avoids picking its own lucky lows.
+    others = np.log(bands + 1e-6).sum(axis=1, keepdims=True) - np.log(bands + 1e-6)
+    quiet = np.take_along_axis(bands, np.argsort(others, axis=0)[:count], axis=0)
+    return float(quiet.mean(axis=0).min())
