@@ -1,0 +1,43 @@
+"""Checks on the arrays that solvers are given."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from speechdq.errors import ParameterError
+
+
+def as_matrix(name: str, values: ArrayLike, *, columns: int | None = None) -> np.ndarray:
+    matrix = _as_floats(name, values)
+    if matrix.ndim != 2 or matrix.shape[1] == 0 or columns not in (None, matrix.shape[1]):
+        raise ParameterError(f"{name} has shape {matrix.shape}: pass a matrix with {columns or 'one or more'} columns")
+    return np.ascontiguousarray(matrix)
+
+
+def as_vector(name: str, values: ArrayLike, length: int, *, infinite: bool = False) -> np.ndarray:
+    """A vector of this length; a single number stands for a constant one."""
+    vector = _as_floats(name, values, infinite)
+    if vector.shape not in ((), (length,)):
+        raise ParameterError(f"{name} has shape {vector.shape}: pass a vector of length {length}")
+    return np.full(length, vector)
+
+
+def as_system(
+    matrix: ArrayLike, vector: ArrayLike, names: tuple[str, str] = ("A", "b")
+) -> tuple[np.ndarray, np.ndarray]:
+    """A matrix with at least one row, and a right-hand side for it."""
+    checked = as_matrix(names[0], matrix)
+    if not len(checked):
+        raise ParameterError(f"{names[0]} has no rows: pass at least one")
+    return checked, as_vector(names[1], vector, len(checked))
+
+
+def _as_floats(name: str, values: ArrayLike, infinite: bool = False) -> np.ndarray:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ParameterError(f"{name} is not a dense array of real numbers: convert it to one") from None
+    if np.isnan(array).any() if infinite else not np.isfinite(array).all():
+        raise ParameterError(f"{name} holds NaN or infinite entries: remove them")
+    return array

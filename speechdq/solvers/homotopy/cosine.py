@@ -1,0 +1,126 @@
+"""The orthonormal DCT of one vector, callable from compiled code, where SciPy's is not.
+
+Makhoul's reordering turns a DCT of length n into a complex FFT of length n / 2.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from speechdq.jit import kernel, subroutine
+
+_SHORTEST = 16
+
+
+class CosinePlan(NamedTuple):
+    """Tables and work space for one length; a plan of length 0 means "use the matrix"."""
+
+    length: int
+    cosines: np.ndarray
+    roots: np.ndarray
+    own: np.ndarray
+    mirrored: np.ndarray
+    data: np.ndarray
+    spare: np.ndarray
+
+
+@lru_cache(maxsize=4)
+def dct_dictionary(length: int) -> np.ndarray:
+    """The matrix that takes DCT coefficients to samples. Do not write to it."""
+    index = np.arange(length)
+    dictionary = _cosines(length)[np.outer(2 * index + 1, index) % (4 * length)]
+    dictionary[:, 0] = length**-0.5
+    return dictionary
+
+
+def has_fast_transform(matrix: np.ndarray) -> bool:
+    """Whether the matrix is the DCT dictionary of a power of two, to rounding."""
+    length = len(matrix)
+    if matrix.shape != (length, length) or length < _SHORTEST or length & (length - 1):
+        return False
+    if abs(matrix[0, 1] - _cosines(length)[1]) > 1e-14:
+        return False
+    return matrix is dct_dictionary(length) or bool(np.abs(matrix - dct_dictionary(length)).max() < 1e-14)
+
+
+def cosine_plan(length: int) -> CosinePlan:
+    work = np.zeros((2, length // 2), complex)
+    return CosinePlan(length, _cosines(length), *_twiddles(length), work[0], work[1])
+
+
+@lru_cache(maxsize=8)
+def _cosines(length: int) -> np.ndarray:
+    size = max(length, 1)
+    return np.sqrt(2 / size) * np.cos(np.pi * np.arange(4 * length) / (2 * size))
+
+
+@lru_cache(maxsize=8)
+def _twiddles(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    size = max(length, 1)
+    turn = np.exp(-2j * np.pi * np.arange(length // 2 + 1) / size)
+    shift = np.sqrt(0.5 / size) * np.exp(-0.5j * np.pi * np.arange(length // 2 + 1) / size)
+    return turn**2, shift * (1 - 1j * turn), shift * (1 + 1j * turn)
+
+
+@subroutine
+def cosine_entry(plan: CosinePlan, sample: int, frequency: int) -> float:
+    phase = ((2 * sample + 1) * frequency) & (4 * plan.length - 1)
+    # Frequency 0 has the amplitude of an eighth of a turn.
+    return plan.cosines[phase if frequency else plan.length // 2]
+
+
+@kernel
+def analyse(plan: CosinePlan, samples: np.ndarray, coefficients: np.ndarray) -> None:
+    length, half, data = plan.length, plan.length // 2, plan.data
+    for i in range(half // 2):
+        data[i] = complex(samples[4 * i], samples[4 * i + 2])
+        data[half - 1 - i] = complex(samples[4 * i + 3], samples[4 * i + 1])
+    spectrum = plan.spare if _fft(data, plan.spare, plan.roots) else data
+    coefficients[0] = (spectrum[0].real + spectrum[0].imag) / np.sqrt(length)
+    coefficients[half] = (spectrum[0].real - spectrum[0].imag) / np.sqrt(length)
+    for k in range(1, half):
+        pair = plan.own[k] * spectrum[k] + plan.mirrored[k] * spectrum[np.uint64(half - k)].conjugate()
+        coefficients[k], coefficients[np.uint64(length - k)] = pair.real, -pair.imag
+
+
+@kernel
+def synthesise(plan: CosinePlan, coefficients: np.ndarray, samples: np.ndarray) -> None:
+    """The transpose of ``analyse``, which is its inverse."""
+    length, half, data = plan.length, plan.length // 2, plan.data
+    data[0] = complex(coefficients[0] + coefficients[half], coefficients[half] - coefficients[0]) / np.sqrt(length)
+    for k in range(1, half):
+        mirror = np.uint64(half - k)
+        own = complex(coefficients[k], coefficients[np.uint64(length - k)])
+        mirrored = complex(coefficients[mirror], coefficients[np.uint64(half + k)])
+        data[k] = plan.own[k] * own + (plan.mirrored[mirror] * mirrored).conjugate()
+    packed = plan.spare if _fft(data, plan.spare, plan.roots) else data
+    for i in range(half // 2):
+        samples[4 * i], samples[4 * i + 2] = packed[i].real, -packed[i].imag
+        samples[4 * i + 3], samples[4 * i + 1] = packed[half - 1 - i].real, -packed[half - 1 - i].imag
+
+
+@subroutine
+def _fft(data: np.ndarray, spare: np.ndarray, roots: np.ndarray) -> bool:
+    """Stockham's radix-4 FFT. Returns whether the result ended up in ``spare``."""
+    size, stride, swapped = len(data), 1, False
+    quarter = np.uint64(size // 4)
+    while 4 * stride <= size:
+        step = np.uint64(stride)
+        for start in range(0, size // 4, stride):
+            first, second, third = roots[start], roots[2 * start], roots[3 * start]
+            for offset in range(stride):
+                # Unsigned indices spare the test for negative ones.
+                read, write = np.uint64(start + offset), np.uint64(4 * start + offset)
+                a, b = data[read], data[read + quarter]
+                c, d = data[read + quarter + quarter], data[read + quarter + quarter + quarter]
+                turned = complex(d.imag - b.imag, b.real - d.real)
+                spare[write] = (a + c) + (b + d)
+                spare[write + step] = first * ((a - c) - turned)
+                spare[write + step + step] = second * ((a + c) - (b + d))
+                spare[write + step + step + step] = third * ((a - c) + turned)
+        data, spare, stride, swapped = spare, data, 4 * stride, not swapped
+    if stride < size:
+        for i in range(stride):
+            data[i], data[i + stride] = data[i] + data[i + stride], data[i] - data[i + stride]
+    return swapped

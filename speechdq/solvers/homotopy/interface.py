@@ -1,0 +1,182 @@
+"""HOUDINI's public calls: they state a problem, have it solved, and name the parts of the answer."""
+
+import sys
+import time
+from dataclasses import dataclass, replace
+from typing import TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from speechdq.errors import ParameterError
+from speechdq.solvers.arguments import as_matrix, as_vector
+from speechdq.solvers.homotopy import active_set
+from speechdq.solvers.homotopy.cosine import dct_dictionary, has_fast_transform
+from speechdq.solvers.homotopy.problem import Kink, Limits, Outcome, Problem, equilibrate
+from speechdq.solvers.results import Solution, SolutionPath
+from speechdq.validation import check_choice, check_integer, check_number
+
+Pair = tuple[ArrayLike, ArrayLike]
+
+
+class Options(TypedDict, total=False):
+    weights: ArrayLike | None
+    bounds: Pair | None
+    equalities: Pair | None
+    inequalities: Pair | None
+    max_iterations: int | None
+    time_limit_s: float | None
+    subproblems: str
+
+
+@dataclass(frozen=True)
+class HoudiniSolution(Solution):
+    """A solution, with where on the path it lies.
+
+    Attributes:
+        delta: the bound at which ``x`` and ``y`` are optimal: the one asked for if the status is
+            ``"optimal"``, the smallest feasible one if it is ``"infeasible"``.
+        relaxation: by how much that, and every further constraint, is looser than asked for.
+    """
+
+    delta: float
+    relaxation: float
+
+
+def houdini(A: ArrayLike, b: ArrayLike, delta: float | None = None, **options: Unpack[Options]) -> HoudiniSolution:
+    """Minimise ``||x||_1`` subject to ``||A x - b||_inf <= delta``, exactly.
+
+    This is the primal-dual homotopy of Brauer's thesis (chapters 3 to 5). The certificate ``y``
+    has one entry for each row of ``A``, then of ``C``, then of ``E``; with those matrices stacked,
+    ``-A.T @ y`` lies in the subdifferential of the weighted l1 norm at ``x``. Unless the status is
+    ``"inaccurate"``, the pair has been checked to be optimal at ``result.delta``.
+
+    Args:
+        A, b: any dense matrix (m, n), and a vector (m,).
+        delta: the bound, at least 0.
+        bounds: ``(lower, upper)`` for ``lower <= A x - b <= upper``, in place of ``delta``.
+            The result's ``delta`` is then a multiple of each interval's half width: 1 as asked.
+        weights: non-negative weights (n,) on the entries of ``|x|``.
+        equalities, inequalities: ``(C, d)`` for ``C x = d``, and ``(E, f)`` for ``E x <= f``.
+        max_iterations, time_limit_s: stop early, with the last optimal pair.
+        subproblems: ``"active-set"``, or ``"highs"`` for the slow, plain variant.
+
+    Raises:
+        ParameterError: if shapes disagree, or entries are not finite.
+
+    Example:
+        >>> houdini([[1.0, 0.0], [0.0, 2.0]], [3.0, 0.5], 1.0).x
+        array([2., 0.])
+    """
+    problem, target = _state(A, b, delta, options)
+    outcome = _solve(problem, options, keep_kinks=False)
+    relaxation, x, y = outcome.kinks[-1]
+    objective = float(problem.weights @ np.abs(x))
+    return HoudiniSolution(x, y, outcome.status, objective, outcome.iterations, target + relaxation, relaxation)
+
+
+def houdini_path(A: ArrayLike, b: ArrayLike, delta: float | None = None, **options: Unpack[Options]) -> SolutionPath:
+    """Every solution of ``houdini`` from x = 0 down to ``delta``, or as far as is feasible.
+
+    It takes the same arguments; with neither ``delta`` nor ``bounds`` it goes down to 0.
+
+    Example:
+        >>> path = houdini_path([[1.0, 0.0], [0.0, 2.0]], [3.0, 0.5], 0.0)
+        >>> path.deltas, path(2.5)
+        (array([3. , 0.5, 0. ]), array([0.5, 0. ]))
+    """
+    problem, target = _state(A, b, 0.0 if delta is None and options.get("bounds") is None else delta, options)
+    outcome = _solve(problem, options, keep_kinks=True)
+    relaxations, xs, ys = (np.array(column) for column in zip(*outcome.kinks, strict=True))
+    return SolutionPath(target + relaxations, xs, ys, outcome.status)
+
+
+def linear_program(
+    costs: ArrayLike, *, equalities: Pair | None = None, inequalities: Pair | None = None
+) -> HoudiniSolution:
+    """Minimise ``costs @ x`` subject to ``C x = d``, ``E x <= f`` and ``x >= 0``, for positive costs (5.19).
+
+    ``y`` holds the multipliers of the equalities, then of the inequalities.
+    """
+    weights = as_vector("costs", costs, np.size(costs))
+    if not (len(weights) and weights.min() > 0):
+        raise ParameterError("a cost is not positive: HOUDINI needs positive costs; use scipy.optimize.linprog")
+    identity = np.eye(len(weights))
+    result = houdini(identity, 0, bounds=(0, np.inf), weights=weights, equalities=equalities, inequalities=inequalities)
+    return replace(result, y=result.y[len(weights) :], delta=result.relaxation)
+
+
+def _state(A: ArrayLike, b: ArrayLike, delta: float | None, options: Options) -> tuple[Problem, float]:
+    """The problem in its general form, and the value of delta where its relaxation is 0."""
+    for name in options:
+        check_choice("an option", name, Options.__annotations__)
+    matrix = as_matrix("A", A)
+    centre, bounds = as_vector("b", b, len(matrix)), options.get("bounds")
+    if (delta is None) == (bounds is None):
+        raise ParameterError("pass either delta or bounds, and not both")
+    if delta is not None:
+        check_number("delta", delta, 0, sys.float_info.max)
+        blocks = [(matrix, centre - delta, centre + delta, np.ones(len(matrix)))]
+    else:
+        lower, upper = (as_vector("bounds", side, len(matrix), infinite=True) for side in _pair("bounds", bounds))
+        if np.any((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
+            raise ParameterError("bounds leave some row no value: make each lower bound at most its upper bound")
+        half_width = (upper - lower) / 2
+        slope = np.where((half_width > 0) & np.isfinite(half_width), half_width, 1.0)
+        blocks = [(matrix, centre + lower, centre + upper, slope)]
+    for name, pair in (("equalities", options.get("equalities")), ("inequalities", options.get("inequalities"))):
+        if pair is not None:
+            rows = as_matrix(f"the matrix of {name}", _pair(name, pair)[0], columns=matrix.shape[1])
+            side = as_vector(f"the right-hand side of {name}", pair[1], len(rows))
+            blocks.append((rows, side if name == "equalities" else side - np.inf, side, np.ones(len(rows))))
+    given = options.get("weights")
+    weights = as_vector("weights", 1.0 if given is None else given, matrix.shape[1])
+    if weights.min() < 0:
+        raise ParameterError("a weight is negative, which makes the problem non-convex: use weights of at least 0")
+    stacked = blocks[0] if len(blocks) == 1 else [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+    return Problem._make([*stacked, weights]), 1.0 if delta is None else float(delta)
+
+
+def _pair(name: str, pair: Pair | None) -> Pair:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise ParameterError(f"{name} is not a pair: pass a tuple of two arrays")
+    return pair
+
+
+def _solve(problem: Problem, options: Options, *, keep_kinks: bool) -> Outcome:
+    limits, subproblems = _limits(options), options.get("subproblems", "active-set")
+    check_choice("subproblems", subproblems, ("active-set", "highs"))
+    if problem.starting_relaxation() == 0:
+        return Outcome([Kink(0.0, np.zeros(len(problem.weights)), np.zeros(len(problem.slope)))], "optimal", 0)
+    if subproblems == "active-set" and has_fast_transform(problem.matrix):
+        return active_set.follow(problem, limits, keep_kinks=keep_kinks, fast_transform=True)
+    scaled, rows, columns = equilibrate(problem)
+    if subproblems == "highs":
+        from speechdq.solvers.homotopy import plain
+
+        outcome = plain.follow(scaled, limits)
+    else:
+        outcome = active_set.follow(scaled, limits, keep_kinks=keep_kinks, fast_transform=False)
+    outcome.kinks = [Kink(relaxation, x * columns, y * rows) for relaxation, x, y in outcome.kinks]
+    return outcome
+
+
+def _limits(options: Options) -> Limits:
+    iterations, seconds = options.get("max_iterations"), options.get("time_limit_s")
+    if iterations is not None:
+        check_integer("max_iterations", iterations, 0, sys.maxsize)
+    if seconds is not None:
+        check_number("time_limit_s", seconds, 0, np.inf)
+    return Limits(
+        sys.maxsize if iterations is None else int(iterations),
+        np.inf if seconds is None else time.monotonic() + seconds,
+    )
+
+
+def sparsest_within(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The signal within bounds whose DCT has the least l1 norm, and whether it is certified."""
+    dictionary, ones = dct_dictionary(len(lower)), np.ones(len(lower))
+    # Relaxing all bounds equally takes half the pivots of (5.10), which relaxes each by its width.
+    outcome = _solve(Problem(dictionary, lower, upper, ones, ones), {}, keep_kinks=False)
+    return fft.idct(outcome.kinks[-1].x, norm="ortho"), outcome.status == "optimal"
