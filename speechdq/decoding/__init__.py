@@ -1,0 +1,1 @@
+"""From quantized samples to restored ones: arrays, streams and files."""

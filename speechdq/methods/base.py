@@ -1,0 +1,43 @@
+"""What a method is to the decoder."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from speechdq.quantization.cells import Cells
+
+Processor = Callable[[Cells], np.ndarray]
+"""Restores one channel. It is given whole hops, in order, and returns the samples now finished."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How a method's processor must be fed. All lengths are in samples, and are whole hops.
+
+    Attributes:
+        lookahead: how far the output trails the input.
+        memory: how far back input affects output. A fresh processor has caught up after this much.
+        lead: how much mirrored signal to put before the first sample.
+        batch: how much to pass in one call.
+    """
+
+    hop: int
+    lookahead: int
+    memory: int
+    lead: int
+    batch: int
+
+
+class Method(ABC):
+    """A way from cells to a signal. An instance holds options only, and can be shared."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def schedule(self, sample_rate: int) -> Schedule: ...
+
+    @abstractmethod
+    def processor(self, sample_rate: int) -> Processor: ...

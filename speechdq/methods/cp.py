@@ -1,0 +1,40 @@
+"""The published baseline: a few Chambolle-Pock iterations from the levels."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from speechdq.methods.framing import FramedMethod
+from speechdq.quantization.cells import Cells
+from speechdq.validation import check_integer, check_number
+
+MAX_ITERATIONS = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChambollePock(FramedMethod):
+    """Truncated Chambolle-Pock on the l1 problem of each frame (thesis, 6.1.5).
+
+    Attributes:
+        step: the primal step, as a share of the frame's mean cell width. The thesis gives none,
+            and the sound depends on it: with the iterations, it sets how far the levels move.
+    """
+
+    name: ClassVar[str] = "cp"
+    iterations: int = 25
+    step: float = 0.04
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_integer("iterations", self.iterations, 1, MAX_ITERATIONS)
+        check_number("step", self.step, 1e-6, 1e3)
+
+    def restore_frames(self, frames: Cells) -> np.ndarray:
+        from speechdq.solvers.chambolle_pock import chambolle_pock
+
+        # A step to suit the long outer cells of 2-bit A-law would overshoot, so no cell counts for more than its level.
+        width = frames.width
+        counted = np.maximum(np.minimum(width, np.abs(frames.level)), width.min(axis=1, keepdims=True))
+        steps = self.step * counted.mean(axis=1)
+        return chambolle_pock(frames.level, frames.lower, frames.upper, steps, self.iterations)

@@ -1,0 +1,1 @@
+"""The learned prior at inference time."""

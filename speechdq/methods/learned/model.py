@@ -1,0 +1,66 @@
+"""Trained weights, and their file format: a NumPy archive with a JSON header and no pickle."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from speechdq.errors import ModelError
+from speechdq.files import PathLike, atomic_write
+from speechdq.methods.learned.design import Design
+
+FORMAT_NAME = "speechdq-model"
+FORMAT_VERSION = 1
+SHIPPED_PATH = Path(__file__).with_name("speech.npz")
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A network's shape, its float32 weights by name, and a record of how it was trained."""
+
+    design: Design
+    weights: dict[str, np.ndarray]
+    training: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def checksum(self) -> str:
+        return f"{zlib.crc32(b''.join(self.weights[name].tobytes() for name in sorted(self.weights))):08x}"
+
+    def save(self, path: Path) -> None:
+        header = {"format": FORMAT_NAME, "version": FORMAT_VERSION, "design": asdict(self.design)}
+        arrays: dict[str, Any] = {"header": json.dumps({**header, "training": self.training}), **self.weights}
+        with atomic_write(path) as stream:
+            np.savez(stream, **arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Model:
+        remedy = "pass a file written by `speechdq train`"
+        try:
+            with open(path, "rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+                header = json.loads(str(archive["header"]))
+                if header["format"] != FORMAT_NAME:
+                    raise KeyError("format")
+                if header["version"] > FORMAT_VERSION:
+                    raise ModelError(f"{path} is a model of format version {header['version']}: upgrade speechdq")
+                design = Design(**{**header["design"], "memories": tuple(header["design"]["memories"])})
+                shapes = design.weight_shapes()
+                weights = {name: archive[name].astype(np.float32) for name in shapes}
+        except OSError as error:
+            raise ModelError(f"cannot read the model {path}: {error.strerror or error}; {remedy}") from None
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise ModelError(f"{path} is not a speechdq model, or is damaged: {remedy}") from None
+        if any(weight.shape != shapes[name] or not np.isfinite(weight).all() for name, weight in weights.items()):
+            raise ModelError(f"{path} holds weights that are misshapen or not finite: {remedy}")
+        return cls(design, weights, header.get("training", {}))
+
+
+@cache
+def shipped_model() -> Model:
+    return Model.load(SHIPPED_PATH)

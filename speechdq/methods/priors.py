@@ -1,0 +1,108 @@
+"""Priors for the MAP method. Every array is shaped (frames, samples)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from speechdq.quantization.cells import Cells
+from speechdq.validation import check_integer, check_number
+
+# The share of a frame over which the signal's amplitude is taken to be steady.
+_AMPLITUDE_SPAN = 0.4
+_LEAST_GAP = 0.004
+_TAIL_GROWTH = 1.5
+
+
+class Prior:
+    """The density f of (6.24). This base is flat, which leaves the plain l1 problem.
+
+    With ``a`` a frame's DCT and ``x`` its samples, ``Map`` minimises within the cells
+
+        sum(weights * |a|) + g(a) + centring * sum((x - centre)**2 / variance) / 2
+
+    Override any of the three methods. Each frame must be treated by itself.
+
+    Attributes:
+        centring: the strength of the pull to each cell's centre.
+        reweightings: how often to solve again, with weights from the last solution.
+    """
+
+    centring: float = 0.0
+    reweightings: int = 0
+
+    def centres(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Where each sample is expected within its cell, and its variance about that."""
+        return cells.level, cells.width**2 / 12
+
+    def weights(self, coefficients: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Non-negative l1 weights.
+
+        Args:
+            coefficients: the DCT of the current estimate; at first, of the centres.
+            noise: a column with each frame's typical (geometric mean) standard deviation.
+        """
+        return np.ones_like(coefficients)
+
+    def shrink(self, coefficients: np.ndarray, thresholds: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """The ``a`` that minimises ``sum(thresholds * |a|) + step * g(a) + |a - coefficients|**2 / 2``.
+
+        Here g = 0. It may be given only some of the frames; ``step`` is a column.
+        """
+        from speechdq.solvers.admm import soft_threshold
+
+        return soft_threshold(coefficients, thresholds)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpeechPrior(Prior):
+    """A pull to each cell's centre of mass, and penalties that spare the spectrum's peaks.
+
+    The pull undoes the clipping to cell edges that the plain l1 solution shows. Each coefficient
+    costs ``sparsity * |a / s| + ridge * (a / s)**2 / 2``, where the scale ``s`` is re-estimated
+    from its neighbours. The l1 term alone leaves isolated coefficients, heard as chirps.
+
+    Attributes:
+        floor: the least scale, relative to the quantization noise.
+        smoothing: scales are averaged over this many coefficients on either side.
+    """
+
+    centring: float = 0.65
+    reweightings: int = 2
+    sparsity: float = 0.25
+    ridge: float = 2.0
+    floor: float = 0.4
+    smoothing: int = 2
+
+    def __post_init__(self) -> None:
+        for name, lowest in (("centring", 0), ("sparsity", 1e-3), ("ridge", 0), ("floor", 1e-3)):
+            check_number(name, getattr(self, name), lowest, 1e3)
+        check_integer("smoothing", self.smoothing, 0, 1000)
+        check_integer("reweightings", self.reweightings, 0, 100)
+
+    def centres(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's mean and variance under a Laplace density that fits the surrounding cells."""
+        width, gap = cells.width, np.maximum(cells.lower, -cells.upper)
+        finest = width.min(axis=1, keepdims=True)
+        mean_gap = _running_mean(np.maximum(gap, 0), 1 + int(_AMPLITUDE_SPAN * width.shape[1]))
+        # For equal cells this is the most likely scale, but for a stretch of innermost cells that would be 0.
+        scale = finest / np.log1p(finest / (mean_gap + _LEAST_GAP * finest))
+        # Speech has heavier tails than that, which matters in the long outer cells of a companding law.
+        slope = (width / (scale + _TAIL_GROWTH * np.maximum(gap, 0) * (1 - finest / width))).clip(0.05, 30)
+        odds = 1 / np.expm1(slope)
+        centre = np.copysign(gap + width * (1 / slope - odds), cells.level)
+        return np.where(gap > -0.01 * width, centre, cells.level), width**2 * (1 / slope**2 - odds * (1 + odds))
+
+    def weights(self, coefficients: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        return self.sparsity / (np.sqrt(_running_mean(coefficients**2, 2 * self.smoothing + 1)) + self.floor * noise)
+
+    def shrink(self, coefficients: np.ndarray, thresholds: np.ndarray, step: np.ndarray) -> np.ndarray:
+        damping = thresholds * thresholds
+        damping *= self.ridge / self.sparsity**2 / step
+        damping += 1
+        return np.divide(super().shrink(coefficients, thresholds, step), damping, out=damping)
+
+
+def _running_mean(non_negative: np.ndarray, length: int) -> np.ndarray:
+    from scipy.ndimage import uniform_filter1d
+
+    return np.maximum(uniform_filter1d(non_negative, length, axis=1), 0)

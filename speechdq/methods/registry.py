@@ -1,0 +1,30 @@
+"""Methods by name."""
+
+from dataclasses import fields
+from typing import Any
+
+from speechdq.errors import ParameterError
+from speechdq.methods import ChambollePock, Houdini, Learned, Map
+from speechdq.methods.base import Method
+from speechdq.validation import check_choice
+
+METHODS: dict[str, Any] = {method.name: method for method in (Learned, Map, ChambollePock, Houdini)}
+
+
+def as_method(method: str | Method) -> Method:
+    return method if isinstance(method, Method) else named_method(method)
+
+
+def named_method(name: str, **options: object) -> Method:
+    """The method of this name. Options that are None keep their defaults."""
+    check_choice("method", name, METHODS)
+    given = {option: value for option, value in options.items() if value is not None}
+    for option in given:
+        if not takes_option(name, option):
+            takers = " or ".join(other for other in METHODS if takes_option(other, option))
+            raise ParameterError(f"the {name} method has no {option} option: leave it out, or use the method {takers}")
+    return METHODS[name](**given)
+
+
+def takes_option(name: str, option: str) -> bool:
+    return any(field.name == option for field in fields(METHODS[name]))

@@ -1,0 +1,121 @@
+import json
+
+import numpy as np
+import pytest
+import soxr
+from scipy import stats
+
+import speechdq
+from speechdq.errors import ModelError
+from speechdq.methods import Learned
+from speechdq.methods.learned import steps
+from speechdq.methods.learned.model import SHIPPED_PATH
+from tests.helpers import RATE, snr, speech
+
+# Mean gain in dB over the five clips, none of which the model was trained on.
+PINNED_GAINS = {
+    ("uniform", 2): 0,
+    ("uniform", 4): 0,
+    ("uniform", 8): 0,
+    ("alaw", 2): 0,
+    ("alaw", 4): 0,
+    ("mulaw", 6): 0,
+}
+
+
+def gain(clean, bits, law="uniform", rate=RATE):
+    levels = speechdq.quantize(clean, bits, law)
+    return snr(clean, speechdq.dequantize(levels, rate, quantizer=speechdq.mid_riser(bits, law))) - snr(clean, levels)
+
+
+@pytest.mark.parametrize(("law", "bits"), PINNED_GAINS)
+def test_the_shipped_model_keeps_its_gain(law, bits):
+    gains = [gain(speech(name), bits, law) for name in ("0870", "0880", "0890", "0920", "0930")]
+    assert np.mean(gains) == pytest.approx(PINNED_GAINS[law, bits], abs=0.05)
+
+
+def test_the_shipped_model_keeps_its_pesq():
+    pytest.importorskip("pesq")
+    scores = speechdq.score(speech("0890"), speechdq.dequantize(speechdq.quantize(speech("0890"), 4), RATE), RATE)
+    assert (scores.pesq_wb, scores.stoi) == pytest.approx((0, 0), rel=0.01)
+
+
+@pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 96000])
+def test_other_rates(rate):
+    assert gain(0.9 * soxr.resample(speech(), RATE, rate), 4, rate=rate) > 6
+
+
+def other_sounds(rate):
+    time, rng = np.arange(2 * rate) / rate, np.random.default_rng(0)
+    chord = sum(np.sin(2 * np.pi * pitch * k * time) / k for pitch in (220, 277.2, 329.6) for k in range(1, 9))
+    return {
+        "white noise": rng.standard_normal(len(time)),
+        "brown noise": rng.standard_normal(len(time)).cumsum(),
+        "tone": np.sin(2 * np.pi * 1000 * time + 0.3),
+        "high tone": np.sin(2 * np.pi * 0.43 * rate * time),
+        "sweep": np.sin(np.pi * 0.2 * rate * time**2),
+        "chord": chord * np.exp(-2 * (time % 0.5)),
+    }
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+@pytest.mark.parametrize(
+    ("law", "bits"), [("uniform", 2), ("uniform", 4), ("uniform", 8), ("uniform", 12), ("alaw", 4), ("mulaw", 8)]
+)
+def test_no_harm_to_other_sounds(law, bits, rate):
+    gains = {
+        name: gain(0.95 * sound / np.abs(sound).max(), bits, law, rate) for name, sound in other_sounds(rate).items()
+    }
+    assert min(gains.values()) > -0.3, gains
+
+
+@pytest.mark.parametrize("law", ["uniform", "alaw"])
+def test_no_harm_to_12_bit_speech(law):
+    assert gain(speech(), 12, law) > -0.3
+
+
+def test_digital_silence_stays_silent():
+    levels = np.r_[np.zeros(RATE), np.round(speech() * 8) / 8, np.zeros(RATE)]
+    restored = speechdq.dequantize(levels, RATE)
+    assert not restored[: RATE * 7 // 8].any()
+    assert not restored[-RATE * 7 // 8 :].any()
+
+
+def test_the_cell_step_matches_scipy():
+    rng = np.random.default_rng(0)
+    half_width = 10 ** rng.uniform(-1.5, 1.5, 500)
+    centre = rng.uniform(-1, 1, 500) * (half_width + 3.9)
+    cells = np.float32(np.c_[centre, centre, half_width])[:, :, None]
+    (means, pulls, posteriors), sums = np.zeros((3, 500, 1), np.float32), np.zeros((500, 4), np.float32)
+    zeros, ones = np.zeros((500, 2), np.float32), np.ones(501, np.float32)
+    steps.cell_step(
+        cells, zeros, np.zeros(1, np.float32), ones, ones[:2], np.float32(0), means, pulls, posteriors, sums
+    )
+    mean, variance = stats.truncnorm.stats(centre - half_width, centre + half_width)
+    np.testing.assert_allclose(posteriors[:, 0], mean, atol=2e-4)
+    np.testing.assert_allclose(sums[:, 2], variance, atol=1e-3)
+
+
+def altered_model(path, header=None, **weights):
+    with np.load(SHIPPED_PATH, allow_pickle=False) as archive:
+        arrays = dict(archive)
+    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | (header or {}))
+    np.savez(path, **arrays | weights)
+    return path
+
+
+def test_model_files(tmp_path):
+    assert SHIPPED_PATH.stat().st_size <= 5_000_000
+    assert repr(Learned(model=altered_model(tmp_path / "same.npz"))) == repr(Learned())
+    (tmp_path / "cut.npz").write_bytes(SHIPPED_PATH.read_bytes()[:5000])
+    for path, complaint in (
+        (tmp_path / "missing.npz", "cannot read"),
+        (tmp_path / "cut.npz", "damaged"),
+        (altered_model(tmp_path / "new.npz", {"version": 2}), "upgrade"),
+        (altered_model(tmp_path / "nan.npz", first_state=np.full(5, np.nan)), "not finite"),
+        (altered_model(tmp_path / "shape.npz", first_state=np.zeros(2)), "misshapen"),
+        (altered_model(tmp_path / "pickle.npz", first_state=np.array([{}], object)), "not a speechdq model"),
+        (altered_model(tmp_path / "design.npz", {"design": {"memories": [0, 1, 1, 1, 1]}}), "not a speechdq model"),
+    ):
+        with pytest.raises(ModelError, match=complaint):
+            Learned(model=path)
