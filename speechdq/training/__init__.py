@@ -1,0 +1,1 @@
+"""Fits the learned prior. Nothing else imports torch."""

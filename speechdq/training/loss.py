@@ -1,0 +1,82 @@
+"""What training minimises: waveform error, compressed spectral error, and loudness error."""
+
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from speechdq.training.network import frames_of
+
+WAVEFORM_WEIGHT = 1.8
+SPECTRUM_WEIGHT = 0.5
+LOUDNESS_WEIGHT = 1.0
+
+_BIN_HZ = 31.25
+_BARK_BANDS = 42
+_LISTENING_LEVEL_DB = 84.0
+_ZWICKER_EXPONENT = 0.23
+_MASKED_SHARE = 0.25
+
+
+def restoration_loss(estimate: Tensor, clean: Tensor, loudness_power: Tensor, is_speech: Tensor) -> Tensor:
+    """Mean loss of a batch shaped (batch, blocks, hop).
+
+    Each term is a logarithm, so every depth counts alike however small its error.
+
+    Args:
+        loudness_power: the power of the recording that each example was cut from.
+        is_speech: 1 or 0 for each example. Other sounds are judged on their waveform alone.
+    """
+    scale = loudness_power.rsqrt()[:, None, None]
+    estimate, clean = estimate[:, 1:-1] * scale, clean[:, 1:-1] * scale
+    waveform = torch.log((estimate - clean).square().mean(dim=(1, 2)) + 1e-9)
+    (ours, our_power), (theirs, their_power) = _spectrum(estimate), _spectrum(clean)
+    heard = SPECTRUM_WEIGHT * _compressed_error(ours, our_power, theirs, their_power)
+    heard = heard + LOUDNESS_WEIGHT * _loudness_error(our_power, their_power)
+    return (WAVEFORM_WEIGHT * waveform + torch.lerp(0.5 * waveform, heard, is_speech)).mean()
+
+
+def _spectrum(blocks: Tensor) -> tuple[Tensor, Tensor]:
+    """Bins as pairs of reals, and their powers, which sum to the frame's power."""
+    hop = blocks.shape[2]
+    window = torch.hann_window(2 * hop) / (hop * 0.75**0.5)
+    bins = torch.view_as_real(torch.fft.rfft(frames_of(blocks) * window))
+    real, imaginary = bins.square().unbind(-1)
+    return bins, real + imaginary
+
+
+def _compressed_error(ours: Tensor, our_power: Tensor, theirs: Tensor, their_power: Tensor) -> Tensor:
+    """Error of spectra whose magnitudes are raised to 0.3, mostly without their phase."""
+    our_log, their_log = torch.log(our_power + 1e-8), torch.log(their_power + 1e-8)
+    magnitude = (torch.exp(0.15 * our_log) - torch.exp(0.15 * their_log)).square().mean(dim=(1, 2))
+    difference = ours * torch.exp(-0.35 * our_log)[..., None] - theirs * torch.exp(-0.35 * their_log)[..., None]
+    return torch.log(0.7 * magnitude + 0.6 * difference.square().mean(dim=(1, 2, 3)) + 1e-6)
+
+
+def _loudness_error(our_power: Tensor, their_power: Tensor) -> Tensor:
+    """Audible loudness difference in Bark bands; added sound counts more than missing sound."""
+    pooling, threshold = _ear(our_power.shape[2])
+    ours, theirs = our_power @ pooling, their_power @ pooling
+    our_loudness, their_loudness = ((band + threshold) ** _ZWICKER_EXPONENT for band in (ours, theirs))
+    masked = _MASKED_SHARE * (torch.minimum(our_loudness, their_loudness) - threshold**_ZWICKER_EXPONENT)
+    audible = ((our_loudness - their_loudness).abs() - masked).relu()
+    excess = torch.log((ours + 50 + threshold) / (theirs + 50 + threshold))
+    added = audible * torch.exp(excess.clamp(max=2.3)) * torch.sigmoid(4 * (excess - 0.9))
+    changed = (audible.square().mean(dim=2) + 1e-6).sqrt()
+    # Listeners remember the worst moments, so frames are pooled by a norm and not a mean.
+    worst = [((error + 1e-3) ** 3).mean(dim=1) ** (1 / 3) for error in (changed, added.mean(dim=2))]
+    return 2 * torch.log(worst[0] + 0.35 * worst[1] + 0.3)
+
+
+@cache
+def _ear(bins: int) -> tuple[Tensor, Tensor]:
+    """A matrix from bin powers to band powers at listening level, and each band's threshold."""
+    hertz = np.arange(bins) * _BIN_HZ
+    bark = 13 * np.arctan(0.00076 * hertz) + 3.5 * np.arctan((hertz / 7500) ** 2)  # Zwicker and Terhardt
+    band = np.minimum(2 * bark, _BARK_BANDS).astype(int)
+    members = band[:, None] == np.unique(band)
+    kilohertz = np.maximum(hertz @ members / members.sum(axis=0), 20) / 1000
+    threshold_db = np.clip(3.64 * kilohertz**-0.8 - 5 + 5 * (kilohertz > 8), -5, 50)  # after Terhardt
+    pooling = members * 10 ** (_LISTENING_LEVEL_DB / 10) * (hertz**4 / (hertz**4 + 100**4))[:, None]
+    return torch.tensor(pooling, dtype=torch.float32), torch.tensor(10 ** (threshold_db / 10), dtype=torch.float32)

@@ -1,0 +1,175 @@
+"""The training run: seeded, resumable, and bounded by time or by steps."""
+
+import ctypes
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from speechdq.errors import ModelError
+from speechdq.files import atomic_write, check_writable
+from speechdq.methods.learned.design import Design
+from speechdq.methods.learned.model import Model
+from speechdq.training.corpus import Corpus
+from speechdq.training.examples import Batch, draw_batch
+from speechdq.training.loss import restoration_loss
+from speechdq.training.network import Network
+from speechdq.training.optimizer import Soap
+
+CHECKPOINT_VERSION = 1
+_PEAK_RATE, _FINE_TUNING_RATE = 1.8e-3, 2e-4
+_WARM_UP_STEPS = 40
+_DECAYING_SHARE = 0.85
+_BATCHES_PER_STEP, _CROPS_PER_BATCH = 2, 7
+_VALIDATION_BATCHES = 6
+_LARGEST_GRADIENT = 8.0
+_CHECKPOINT_SECONDS = 240
+
+
+@dataclass
+class Status:
+    """How far a run is. Validation figures are those of the last checkpoint."""
+
+    step: int = 0
+    seconds: float = 0.0
+    done: float = 0.0
+    validation_loss: float | None = None
+    validation_gain_db: float | None = None
+
+
+def checkpoint_path(output: Path) -> Path:
+    return output.with_name(output.name + ".checkpoint")
+
+
+def train(
+    folder: Path,
+    output: Path,
+    *,
+    minutes: float,
+    steps: int | None = None,
+    seed: int = 0,
+    start: Model | None = None,
+    jobs: int = 2,
+    report: Callable[[Status], None] = lambda status: None,
+) -> Status:
+    """Fit a model to the clean speech in a folder tree, continuing from a checkpoint if there is one.
+
+    Args:
+        minutes: the time budget, over all resumed runs. The learning rate reaches zero with it.
+        steps: a budget in steps instead, which makes the result independent of the machine's speed.
+        start: a model to fine-tune; without one, training starts from random weights.
+    """
+    check_writable(output)
+    training, validation = Corpus.read(folder).split()
+    _tune_process()
+    torch.manual_seed(seed)
+    network = Network.of(start) if start else Network(Design())
+    optimizer = Soap(network.parameters(), lr=0.0, weight_decay=0.02)
+    recipe = {"seed": seed, "fine_tuned": start is not None, "speakers": len(training.speakers)}
+    recipe["speech_seconds"] = round(training.seconds.sum())
+    status = _resume(checkpoint_path(output), recipe, network, optimizer)
+    validation_rng = np.random.default_rng(0)
+    held_out = [draw_batch(validation, _CROPS_PER_BATCH, validation_rng) for _ in range(_VALIDATION_BATCHES)]
+
+    def gradients(part: int) -> tuple[torch.Tensor, ...]:
+        batch = draw_batch(training, _CROPS_PER_BATCH, np.random.default_rng([seed, status.step, part]))
+        return torch.autograd.grad(_loss(network(batch.seen), batch), list(network.parameters()))
+
+    def validate_and_save() -> None:
+        figures = np.mean(list(pool.map(lambda batch: _validate(network, batch), held_out)), axis=0)
+        status.validation_loss, status.validation_gain_db = figures.tolist()
+        state = {"version": CHECKPOINT_VERSION, "recipe": recipe, "status": asdict(status)}
+        with atomic_write(checkpoint_path(output)) as stream:
+            torch.save({**state, "network": network.state_dict(), "optimizer": optimizer.state_dict()}, stream)
+
+    pool = ThreadPoolExecutor(min(jobs, _BATCHES_PER_STEP), initializer=_tune_thread)
+    with pool, _interruptions_held() as interrupted:
+        began, saved_at = time.monotonic() - status.seconds, status.seconds
+        while (done := status.step / steps if steps else status.seconds / (60 * minutes)) < 1:
+            status.done = done
+            report(status)
+            ramp = min(1, (status.step + 1) / _WARM_UP_STEPS, (1 - done) / _DECAYING_SHARE)
+            optimizer.param_groups[0]["lr"] = ramp * (_FINE_TUNING_RATE if start else _PEAK_RATE)
+            parts = list(pool.map(gradients, range(_BATCHES_PER_STEP)))
+            for parameter, *shares in zip(network.parameters(), *parts, strict=True):
+                parameter.grad = sum(shares) / len(shares)
+            if torch.nn.utils.clip_grad_norm_(network.parameters(), _LARGEST_GRADIENT).isfinite():
+                optimizer.step_with(pool.map)
+            status.step, status.seconds = status.step + 1, time.monotonic() - began
+            if interrupted:
+                validate_and_save()
+                raise KeyboardInterrupt
+            if status.seconds - saved_at > _CHECKPOINT_SECONDS:
+                validate_and_save()
+                saved_at = status.seconds
+        status.done = 1.0
+        validate_and_save()
+    network.export({**recipe, **asdict(status)}).save(output)
+    checkpoint_path(output).unlink()
+    return status
+
+
+@contextmanager
+def _interruptions_held() -> Iterator[list[int]]:
+    """Note Ctrl-C and termination in a list, so that the step in hand can be finished and saved."""
+    received: list[int] = []
+    held = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, lambda number, _: received.append(number)) for number in held}
+    try:
+        yield received
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _loss(estimate: torch.Tensor, batch: Batch) -> torch.Tensor:
+    return restoration_loss(estimate, batch.clean, batch.loudness_power, batch.is_speech)
+
+
+@torch.no_grad()
+def _validate(network: Network, batch: Batch) -> tuple[float, float]:
+    """The loss, and the mean SNR gained in dB."""
+    estimate = network(batch.seen)
+    before, after = ((signal - batch.clean).square().sum(dim=(1, 2)) + 1e-12 for signal in (batch.seen.level, estimate))
+    return _loss(estimate, batch).item(), 10 * torch.log10(before / after).mean().item()
+
+
+def _resume(path: Path, recipe: dict[str, int], network: Network, optimizer: Soap) -> Status:
+    if not path.exists():
+        return Status()
+    try:
+        state = torch.load(path, weights_only=True)
+        if state["version"] > CHECKPOINT_VERSION:
+            raise ModelError(f"{path} was written by a newer speechdq: upgrade, or delete it to start afresh")
+        if state["recipe"] != recipe:
+            raise ModelError(f"{path} is from a run with other data or settings: repeat those, or delete it")
+        network.load_state_dict(state["network"])
+        optimizer.load_state_dict(state["optimizer"])
+        return Status(**state["status"])
+    except (OSError, RuntimeError, EOFError, LookupError, TypeError, ValueError, pickle.UnpicklingError):
+        raise ModelError(f"{path} is not a readable checkpoint: delete it to start afresh") from None
+
+
+def _tune_thread() -> None:
+    # Whole batches in parallel keep the cores busier than torch's threads within each small operation.
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+
+
+def _tune_process() -> None:
+    torch.set_num_threads(1)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        # By default glibc hands each large tensor back to the kernel and faults it in again.
+        trim_threshold, top_padding, mmap_threshold = -1, -2, -3
+        mallopt(trim_threshold, 2**30)
+        mallopt(top_padding, 2**26)
+        mallopt(mmap_threshold, 2**25)
