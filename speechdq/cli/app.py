@@ -1,0 +1,78 @@
+"""The ``speechdq`` command, and the one place where errors become exit codes."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import speechdq
+from speechdq.cli import compare, decode, evaluate, inspect, quantize, score, train
+from speechdq.cli.console import complain, notify
+from speechdq.errors import SpeechdqError, SpeechdqWarning
+
+_BAD_USAGE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    decode.decode,
+    inspect.inspect,
+    quantize.quantize,
+    score.score,
+    compare.compare,
+    evaluate.evaluate,
+    train.train,
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+def _options(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
+) -> None:
+    """Restore coarsely quantized speech. Start with: speechdq decode old.wav"""
+    if version or context.invoked_subcommand is None:
+        print(f"speechdq {speechdq.__version__}" if version else context.get_help())
+        raise typer.Exit(0 if version else _BAD_USAGE)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line, and return its exit code."""
+    with warnings.catch_warnings():
+        shown: set[str] = set()
+
+        def show_once(message: Warning | str, *_: object, **__: object) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                notify(str(message))
+
+        warnings.simplefilter("always", SpeechdqWarning)
+        warnings.showwarning = show_once
+        try:
+            return app(arguments, prog_name="speechdq", standalone_mode=False) or 0
+        except (KeyboardInterrupt, typer.Abort):
+            return _INTERRUPTED
+        except BrokenPipeError:
+            return _PIPE_CLOSED
+        except (SpeechdqError, OSError) as error:
+            complain(str(error))
+        except MemoryError:
+            complain("out of memory: use fewer jobs, or shorter input")
+        except Exception as error:
+            # Usage errors come from whichever copy of click this typer uses, so they are known by their manners.
+            if not hasattr(error, "format_message"):
+                raise
+            complain(f"{error.format_message().rstrip('.')}; see --help")
+        return _BAD_USAGE
+
+
+def main() -> None:
+    # We spread work over the cores ourselves, and a second layer of threads only gets in the way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,41 @@
+"""speechdq score"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from speechdq.cli import console, options
+from speechdq.errors import SpeechdqError
+
+
+def score(
+    clean: Annotated[Path, Argument(metavar="CLEAN", help="The original.")],
+    others: Annotated[list[Path], Argument(metavar="OTHER...", help="Recordings aligned with it.")],
+    as_json: options.Json = False,
+) -> int:
+    """Score recordings against their clean original: SNR, PESQ and STOI."""
+    from speechdq.audio.reading import open_source
+    from speechdq.evaluation.scores import score_recording
+
+    columns = {}
+    results: list[dict[str, Any]] = []
+    with open_source(clean) as original, console.progress_bar("scoring") as bar:
+        original.counted_frames()
+        for path in others:
+            try:
+                with open_source(path) as other:
+                    columns[str(path)] = score_recording(
+                        original, other, lambda share: bar.advance(share / len(others))
+                    )
+                results.append(
+                    {"input": str(path), "error": None, **(console.scores_as_json(columns[str(path)]) or {})}
+                )
+            except SpeechdqError as error:
+                console.complain(str(error))
+                results.append({"input": str(path), "error": str(error)})
+    if as_json:
+        console.print_json(results)
+    elif columns:
+        console.print_scores(columns)
+    return console.exit_code(sum(bool(result["error"]) for result in results), len(results))

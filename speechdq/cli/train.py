@@ -1,0 +1,74 @@
+"""speechdq train"""
+
+from __future__ import annotations
+
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from speechdq.cli import console, options
+from speechdq.errors import MissingExtraError, OutputError
+
+if TYPE_CHECKING:
+    from speechdq.training.trainer import Status
+
+
+def train(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder tree of clean speech.")],
+    output: Annotated[
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="MODEL",
+            help="The model to write. An interrupted run resumes from MODEL.checkpoint.",
+        ),
+    ],
+    minutes: Annotated[float, Option(metavar="M", help="The time budget, over all resumed runs.")] = 120,
+    steps: Annotated[
+        int | None, Option(metavar="N", help="A budget in steps instead, for a repeatable result.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Seeds the weights and the examples.")] = 0,
+    fine_tune: Annotated[bool, Option("--fine-tune", help="Start from the shipped model.")] = False,
+    model: Annotated[Path | None, Option(metavar="FILE", help="Start from this model.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace MODEL if it exists.")] = False,
+    jobs: options.Jobs = None,
+) -> None:
+    """Train the learned prior on your own speech, or fine-tune it."""
+    from speechdq.methods.learned.model import Model, shipped_model
+    from speechdq.validation import as_jobs, check_integer, check_number
+
+    check_number("minutes", minutes, 1e-3, 1e6)
+    check_integer("steps", 1 if steps is None else steps, 1, 10**9)
+    check_integer("seed", seed, 0, 2**32 - 1)
+    if output.is_file() and not overwrite:
+        raise OutputError(f"{output} exists: use --overwrite to replace it, or name another output")
+    if find_spec("torch") is None:
+        raise MissingExtraError("training", "train")
+    from speechdq.training import trainer
+
+    start = Model.load(model) if model else shipped_model() if fine_tune else None
+    last_shown = None
+    with console.progress_bar("training") as bar:
+
+        def report(status: Status) -> None:
+            nonlocal last_shown
+            bar.reach(status.done)
+            if status.validation_loss != last_shown:
+                last_shown = status.validation_loss
+                print(f"{status.done:4.0%}  {_describe(status)}", file=sys.stderr)
+
+        status = trainer.train(
+            folder, output, minutes=minutes, steps=steps, seed=seed, start=start, jobs=as_jobs(jobs), report=report
+        )
+    print(console.one_line(f"{_describe(status)} -> {output}"))
+
+
+def _describe(status: Status) -> str:
+    return (
+        f"step {status.step}, {status.seconds / 60:.1f} min: on held-out speech, "
+        f"loss {status.validation_loss:.3f} and {status.validation_gain_db:.2f} dB gained"
+    )

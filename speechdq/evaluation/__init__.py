@@ -1,0 +1,1 @@
+"""Scores, corpus sweeps, plots and reports."""

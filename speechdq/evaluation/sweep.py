@@ -1,0 +1,176 @@
+"""Files x laws x bits x methods, over a folder of clean speech."""
+
+import sys
+import time
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from importlib import metadata
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+import speechdq
+from speechdq.audio.formats import AUDIO_SUFFIXES
+from speechdq.errors import ParameterError
+from speechdq.evaluation.scores import METRICS
+from speechdq.evaluation.table import FORMAT_VERSION, Row, key_of, read_table, write_table
+from speechdq.evaluation.trial import Restorer, Trial, quantized, run_trial
+from speechdq.files import PathLike, check_writable, files_under
+from speechdq.methods.base import Method
+from speechdq.methods.registry import as_method
+from speechdq.parallel import run_tasks
+from speechdq.quantization.laws import mid_riser
+from speechdq.validation import as_jobs, check_choice, check_integer, check_number
+
+DEFAULT_METHODS = ("quantized", "cp", "map", "learned")
+_SAVE_SECONDS = 3
+
+
+def evaluate(
+    folder: PathLike,
+    *,
+    laws: Sequence[str] = ("uniform", "alaw"),
+    bits: Iterable[int] = range(2, 9),
+    methods: Sequence[str | Restorer] | Mapping[str, str | Restorer] = DEFAULT_METHODS,
+    metrics: Sequence[str] = METRICS,
+    table: PathLike | None = None,
+    every: int = 1,
+    most_seconds: float | None = None,
+    normalize: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Row]:
+    """Quantize, restore and score every file of a folder tree, in every condition.
+
+    Args:
+        methods: names (``quantized`` is the unrestored baseline), method objects, or callables
+            ``restore(cells, sample_rate) -> signal``. A mapping gives each its own label.
+        table: a CSV that is saved as the run goes. Rows already in it are not computed again.
+        every, most_seconds: use every n-th file, and only the start of each.
+        normalize: scale each file to full scale first, as the papers do.
+        jobs, scheduler: local processes, or the address of a Dask scheduler whose workers see the same files.
+        progress: called with the trials done and the trials in all.
+
+    Returns:
+        A dict for each file, law, depth and method; ``pandas.DataFrame`` takes the list as it is.
+        A score that cannot be taken is None, and ``problem`` says why.
+
+    Raises:
+        ParameterError: for bad settings, or a table that was made with other ones.
+    """
+    check_integer("every", every, 1, sys.maxsize)
+    check_number("most_seconds", np.inf if most_seconds is None else most_seconds, 0.01, np.inf)
+    conditions = [(law, mid_riser(depth, law).bits) for law, depth in dict.fromkeys(product(laws, bits))]
+    for metric in metrics:
+        check_choice("a metric", metric, METRICS)
+    restorers, jobs, root = _labelled(methods), as_jobs(jobs), Path(folder).absolute()
+    if not (conditions and restorers and metrics):
+        raise ParameterError("the sweep is empty: give at least one law, depth, method and metric")
+    protocol = f"normalize={normalize}, most_seconds={most_seconds and float(most_seconds)}"
+    settings = {label: f"{_describe(restorer)}, {protocol}" for label, restorer in restorers.items()}
+    constant = {"versions": _versions(), "format_version": FORMAT_VERSION}
+
+    trials = []
+    for path in files_under(root, AUDIO_SUFFIXES)[::every]:
+        about_file = {"file": path.relative_to(root).as_posix(), "audio_checksum": _checksum(path), **constant}
+        for (law, depth), (label, restorer) in product(conditions, restorers.items()):
+            row = {**about_file, "law": law, "bits": depth, "method": label, "settings": settings[label]}
+            trials.append(Trial(row, path, restorer, tuple(metrics), normalize, most_seconds or np.inf))
+    return _run(trials, None if table is None else Path(table), jobs, scheduler, progress)
+
+
+def _run(
+    trials: list[Trial],
+    table: Path | None,
+    jobs: int,
+    scheduler: str | None,
+    progress: Callable[[int, int], None] | None,
+) -> list[Row]:
+    rows = _resumed(table, trials) if table else {}
+    waiting = [trial for trial in trials if not _is_done(rows.get(key_of(trial.row)), trial)]
+    saved_at, done = time.monotonic(), len(trials) - len(waiting)
+    try:
+        for row in run_tasks(run_trial, waiting, jobs=jobs, scheduler=scheduler):
+            earlier, done = rows.get(key_of(row), {}), done + 1
+            rows[key_of(row)] = {
+                **earlier,
+                **{name: value for name, value in row.items() if value is not None or name not in earlier},
+            }
+            if progress:
+                progress(done, len(trials))
+            # Larger tables are saved less often, which keeps saving a small share of the run.
+            if table and time.monotonic() - saved_at > _SAVE_SECONDS + len(rows) / 1000:
+                write_table(table, rows.values())
+                saved_at = time.monotonic()
+    finally:
+        if table and waiting and rows:
+            write_table(table, rows.values())
+    return [rows[key_of(trial.row)] for trial in trials]
+
+
+def _resumed(table: Path, trials: list[Trial]) -> dict[tuple[str, str, int, str], Row]:
+    check_writable(table)
+    rows = {key_of(row): row for row in read_table(table)} if table.exists() else {}
+    for trial in trials:
+        row = rows.get(key_of(trial.row))
+        if row and row["audio_seconds"] is not None:
+            for column, what in (
+                ("settings", f"other settings for {row['method']}"),
+                ("audio_checksum", f"another {row['file']}"),
+            ):
+                if row[column] != trial.row[column]:
+                    raise ParameterError(f"{table} was made with {what}: name another output, or delete it")
+    return rows
+
+
+def _is_done(row: Row | None, trial: Trial) -> bool:
+    """Unscorable trials are tried again: the file may have been repaired, or PESQ installed."""
+    return row is not None and all(row[metric] is not None for metric in trial.metrics)
+
+
+def _labelled(methods: Sequence[str | Restorer] | Mapping[str, str | Restorer]) -> dict[str, Restorer]:
+    def resolved(method: str | Restorer) -> Restorer:
+        if isinstance(method, str | Method):
+            return quantized if method == "quantized" else as_method(method)
+        if not callable(method):
+            raise ParameterError(f"{method!r} is no method: pass a name, a method object or a callable")
+        return method
+
+    if isinstance(methods, Mapping):
+        return {label: resolved(method) for label, method in methods.items()}
+    restorers = [resolved(method) for method in methods]
+    labelled = {
+        method.name if isinstance(method, Method) else getattr(method, "__name__", "own"): method
+        for method in restorers
+    }
+    if len(labelled) < len(restorers):
+        raise ParameterError("two methods share a name: list each once, or pass a mapping from labels to methods")
+    return labelled
+
+
+def _describe(restorer: Restorer) -> str:
+    if isinstance(restorer, partial):
+        return f"{_describe(restorer.func)}{restorer.args or ''}{restorer.keywords}"
+    return (
+        repr(restorer) if isinstance(restorer, Method) else getattr(restorer, "__qualname__", type(restorer).__name__)
+    )
+
+
+def _checksum(path: Path) -> str:
+    try:
+        return f"crc32:{zlib.crc32(path.read_bytes()):08x}"
+    except OSError:
+        return "unreadable"
+
+
+def _versions() -> str:
+    found = [f"speechdq {speechdq.__version__}"]
+    for package in ("numpy", "scipy", "pesq", "pystoi"):
+        try:
+            found.append(f"{package} {metadata.version(package)}")
+        except metadata.PackageNotFoundError:
+            continue
+    return ", ".join(found)

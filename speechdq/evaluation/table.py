@@ -1,0 +1,89 @@
+"""The result table of a sweep: a tidy CSV, one row for each file, law, depth and method."""
+
+import codecs
+import csv
+import io
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from speechdq.errors import ParameterError
+from speechdq.evaluation.scores import METRICS
+from speechdq.files import write_text
+from speechdq.quantization.laws import LAWS
+
+FORMAT_VERSION = 1
+Row = dict[str, Any]
+
+_INTEGERS = ("bits", "format_version")
+_NUMBERS = (*METRICS, "audio_seconds", "decode_seconds")
+COLUMNS = (
+    "file",
+    "law",
+    "bits",
+    "method",
+    *_NUMBERS,
+    "problem",
+    "settings",
+    "audio_checksum",
+    "versions",
+    "format_version",
+)
+
+
+def key_of(row: Row) -> tuple[str, str, int, str]:
+    return row["file"], row["law"], row["bits"], row["method"]
+
+
+def write_csv(path: Path, columns: Iterable[str], rows: Iterable[Row]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(
+        {name: round(value, 6) if isinstance(value, float) else value for name, value in row.items()} for row in rows
+    )
+    write_text(path, text.getvalue())
+
+
+def write_table(path: Path, rows: Iterable[Row]) -> None:
+    ordered = sorted(rows, key=key_of)
+    write_csv(path, dict.fromkeys([*COLUMNS, *(name for row in ordered for name in row)]), ordered)
+
+
+def read_table(path: Path) -> list[Row]:
+    """The rows, also after a spreadsheet has saved them. Columns that a user added are kept as text."""
+    remedy = "restore it, or name another output"
+    try:
+        data = path.read_bytes()
+        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16") if utf16 else data.decode("utf-8-sig", "surrogateescape")
+        delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+        lines = [
+            [cell.strip() for cell in line] for line in csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
+        ]
+    except (OSError, UnicodeError, csv.Error) as error:
+        raise ParameterError(f"cannot read the table {path}: {error}; {remedy}") from None
+    filled = [(number, line) for number, line in enumerate(lines, 1) if any(line)]
+    if not filled or not set(COLUMNS) <= set(filled[0][1]):
+        raise ParameterError(f"{path} does not start with the header of a speechdq result table: {remedy}")
+    rows = []
+    for number, line in filled[1:]:
+        try:
+            rows.append(_typed(filled[0][1], line))
+        except ValueError as error:
+            raise ParameterError(f"{path}, line {number}: {error}; {remedy}") from None
+    return rows
+
+
+def _typed(header: list[str], line: list[str]) -> Row:
+    row: Row = {name: cell for name, cell in zip(header, line, strict=False) if name}
+    if not set(COLUMNS) <= set(row) or any(line[len(header) :]):
+        raise ValueError("the row does not match the header")
+    row |= {name: int(row[name]) for name in _INTEGERS}
+    if row["format_version"] > FORMAT_VERSION:
+        raise ValueError(f"format version {row['format_version']} needs a newer speechdq")
+    row |= {name: float(row[name].replace(",", ".")) if row[name] else None for name in _NUMBERS}
+    if row["law"] not in LAWS or any(row[name] is not None and math.isnan(row[name]) for name in _NUMBERS):
+        raise ValueError("the law is unknown, or a score is NaN")
+    return row

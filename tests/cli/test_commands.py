@@ -1,0 +1,182 @@
+import os
+import shutil
+from pathlib import Path
+
+import matplotlib.image
+import numpy as np
+import pytest
+import soundfile
+
+import speechdq
+from tests.helpers import CLIP, METHODS, RATE, speech, word
+
+
+def write_coarse(name, signal=None, bits=4):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(name, speechdq.quantize(word() if signal is None else signal, bits), RATE)
+
+
+def tree():
+    return sorted(path.as_posix() for path in Path().rglob("*") if path.is_file())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_decode_writes_what_the_library_returns(cli, method):
+    write_coarse("in.wav")
+    result = cli("decode", "in.wav", "--bits", 4, "--method", method)
+    assert (result.code, result.err) == (0, "")
+    assert result.out.startswith(f"in.wav: 4-bit uniform, restored by {method} at ")
+    assert result.out.endswith("real time -> in.dq.wav\n")
+    levels, restored = soundfile.read("in.wav")[0], soundfile.read("in.dq.wav")[0]
+    assert soundfile.info("in.dq.wav").subtype == "PCM_16"
+    np.testing.assert_allclose(restored, speechdq.dequantize(levels, RATE, method=method), atol=1.01 / 32768)
+    np.testing.assert_array_equal(speechdq.quantize(restored, 4), levels)
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac"])
+def test_a_clean_file_with_bits_runs_the_whole_pipeline(cli, suffix):
+    clean = np.tile(speech(), 6)
+    soundfile.write(f"clean.{suffix}", clean, RATE)
+    result = cli(
+        "decode", f"clean.{suffix}", "--bits", 4, "--law", "alaw", "--method", "cp", "--json", "--plot", "p.png"
+    )
+    (report,) = result.json
+    assert "first quantized to 4-bit A-law" in result.err
+    assert report["simulated"]
+    for key, signal in (("before", speechdq.quantize(clean, 4, "alaw")), ("after", soundfile.read("clean.dq.wav")[0])):
+        assert report[key]["snr"] == pytest.approx(speechdq.score(clean, signal, RATE, metrics=["snr"]).snr)
+    assert report["after"]["snr"] > report["before"]["snr"] + 1
+    assert matplotlib.image.imread("p.png").std() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("bits", "law", "subtype"),
+    [(4, "alaw", "PCM_16"), (8, "mulaw", "PCM_24"), (12, "alaw", "PCM_24"), (16, "uniform", "PCM_24")],
+)
+def test_quantize_then_decode_keeps_the_cells_apart(cli, bits, law, subtype):
+    assert cli("quantize", CLIP, "-o", "q.wav", "--bits", bits, "--law", law, "--normalize").code == 0
+    assert cli("decode", "q.wav", "--bits", bits, "--method", "cp").err == ""
+    assert soundfile.info("q.wav").subtype == soundfile.info("q.dq.wav").subtype == subtype
+    encode = speechdq.mid_riser(bits, law).encode
+    np.testing.assert_array_equal(encode(soundfile.read("q.dq.wav")[0]), encode(soundfile.read("q.wav")[0]))
+    assert np.abs(encode(soundfile.read("q.wav")[0]) - encode(speech() / np.abs(speech()).max())).max() <= 1
+
+
+def test_score_agrees_with_decode_and_goes_on_after_a_bad_file(cli):
+    write_coarse("in.wav", speech())
+    (report,) = cli("decode", "in.wav", "--reference", CLIP, "--method", "cp", "--json").json
+    result = cli("score", CLIP, "in.wav", "missing.wav", "in.dq.wav", CLIP, "--json")
+    before, missing, after, same = result.json
+    assert (result.code, before["snr"], after["stoi"]) == (1, report["before"]["snr"], report["after"]["stoi"])
+    assert "missing.wav" in missing["error"]
+    assert "identical" in same["unscorable"]["snr"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("decode missing.wav", "No such file"),
+        ("decode text.wav", "not a known audio format"),
+        ("decode nan.wav", "NaN"),
+        ("decode empty.wav", "no samples"),
+        ("decode nothing.wav", "is empty"),
+        ("decode clean.wav", "resampled or lossy-coded"),
+        ("decode in.wav --bits 0", "from 1 to 16"),
+        ("decode in.wav --bits four", "--bits"),
+        ("decode in.wav --bits 2", "looks like 4-bit uniform"),
+        ("decode in.wav --law alaw", "looks like 4-bit uniform"),
+        ("decode in.wav --method cp --frame 64 --hop 128", "larger than frame"),
+        ("decode in.wav --method cp --frame 1000000000", "to 16384"),
+        ("decode in.wav --frame 512", "no frame option"),
+        ("decode in.wav --model text.wav", "not a speechdq model"),
+        ("decode in.wav -o nowhere/out.wav", "create its folder"),
+        ("decode in.wav -o text.wav/out.wav", "cannot write"),
+        ("decode in.wav -o out.mp3", "losslessly"),
+        ("decode in.wav -o in.wav --overwrite", "never overwritten"),
+        ("decode in.wav -o clean.wav --reference clean.wav --overwrite", "never overwritten"),
+        ("decode in.wav --plot nowhere/p.png", "cannot write"),
+        ("decode in.wav --reference missing.wav", "No such file"),
+        ("decode in.wav clean.wav -o out.wav", "give a folder"),
+        ("decode in.wav -j 0", "jobs"),
+        ("decode in.raw", "--encoding"),
+        ("decode in.raw --encoding u8 --rate 0", "sample rate"),
+        ("decode in.wav --frobnicate", "--frobnicate"),
+        ("quantize clean.wav -o clean.wav --bits 4", "never overwritten"),
+        ("quantize nan.wav -o out.wav --bits 4", "NaN"),
+        ("score clean.wav text.wav", "not a known audio format"),
+        ("inspect missing.wav", "No such file"),
+        ("compare clean.wav --methods magic", "use one of"),
+        ("evaluate missing", "not a folder"),
+        ("evaluate . --bits x", "--bits"),
+        ("train . -o in.wav", "exists"),
+    ],
+)
+def test_bad_input_gets_one_line_and_changes_nothing(cli, arguments, cause):
+    write_coarse("in.wav", 2 * word())
+    shutil.copy(CLIP, "clean.wav")
+    soundfile.write("nan.wav", [0.1, np.nan], RATE, "FLOAT")
+    soundfile.write("empty.wav", [], RATE)
+    for name, content in (("text.wav", b"not audio at all"), ("nothing.wav", b""), ("in.raw", b"abcd")):
+        Path(name).write_bytes(content)
+    before = {name: Path(name).read_bytes() for name in tree()}
+    result = cli(*arguments.split())
+    assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
+    assert cause in result.err
+    assert {name: Path(name).read_bytes() for name in tree()} == before
+
+
+@pytest.mark.parametrize("name", ["a b [red]c[x].WAV", "grüße 语音 $x$.wav", "{0} 100%.wav"])
+def test_names_print_and_work_as_they_are(cli, name):
+    write_coarse(name)
+    restored = name[:-4] + ".dq.wav"
+    assert cli("decode", name, "--method", "cp", "--plot", "p.png").out.endswith(f"-> {restored}\n")
+    assert name in cli("inspect", name).out
+    assert restored in cli("score", name, restored).out
+
+
+def test_a_tree_is_mirrored_and_a_second_run_resumes(cli):
+    for name in ("in/a.wav", "in/a.flac", "in/deep/b.WAV"):
+        write_coarse(name)
+    Path("in/bad.wav").write_text("not audio")
+    Path("in/notes.txt").write_text("left alone")
+    first = cli("decode", "in", "-o", "out", "--method", "cp", "-j", 2)
+    assert first.code == 1
+    assert "3 restored, 0 kept, 1 failed" in first.err
+    assert [name for name in tree() if name.startswith("out")] == [
+        "out/a.flac.dq.wav",
+        "out/a.wav.dq.wav",
+        "out/deep/b.dq.wav",
+    ]
+
+    os.remove("in/bad.wav")
+    os.remove("out/a.wav.dq.wav")
+    Path("out/deep/b.dq.wav").write_text("mine")
+    arguments = ("decode", "in", "-o", "out", "--method", "cp", "-j", 1, "--json")
+    assert [report["status"] for report in cli(*arguments).json] == ["kept", "restored", "kept"]
+    assert Path("out/deep/b.dq.wav").read_text() == "mine"
+    assert cli(*arguments, "--overwrite").code == 0
+    assert soundfile.info("out/deep/b.dq.wav").frames == len(word())
+
+
+def test_two_inputs_never_share_an_output(cli):
+    names = ["one/x.wav", "two/x.wav", "two/X.wav", "two/x.wav.wav", "one/x.wav"]
+    for name in names:
+        write_coarse(name)
+    reports = cli("decode", *names, "-o", "out", "--method", "cp", "-j", 1, "--json").json
+    assert len({report["output"].lower() for report in reports if report["status"] == "restored"}) == len(reports) == 4
+
+
+def test_repeating_a_glob_leaves_the_outputs_out(cli):
+    write_coarse("a.wav")
+    for _ in range(2):
+        assert cli("decode", *tree(), "--method", "cp").code == 0
+    assert tree() == ["a.dq.wav", "a.wav"]
+
+
+def test_a_batch_on_a_cluster_equals_a_local_one(cli, cluster):
+    for number in range(4):
+        write_coarse(f"in/{number}.wav", bits=number + 2)
+    assert cli("decode", "in", "-o", "near", "--method", "cp", "-j", 1).code == 0
+    assert cli("decode", "in", "-o", "far", "--method", "cp", "--scheduler", cluster.scheduler_address).code == 0
+    for number in range(4):
+        assert Path(f"far/{number}.dq.wav").read_bytes() == Path(f"near/{number}.dq.wav").read_bytes()
