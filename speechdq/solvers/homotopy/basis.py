@@ -68,29 +68,39 @@ def empty_basis(problem: Problem, *, fast_transform: bool) -> Basis:
 def refactorise(problem: Problem, basis: Basis) -> None:
     """Invert the active block afresh, and recompute everything from it."""
     size = basis.scalars["size"][0]
-    inv.apply_change(basis.inverse, size)
+    basis.inverse.left[:], basis.inverse.pending[0] = 0.0, False
     basis.inverse.entries[:size, :size] = np.linalg.inv(problem.matrix[np.ix_(basis.rows[:size], basis.columns[:size])])
     basis.scalars["updates"] = 0
     refine(problem, basis)
 
 
+@kernel
 def refine(problem: Problem, basis: Basis) -> None:
-    """Remove accumulated rounding from x, its rate and y, by iterative refinement."""
-    size, relaxation = basis.scalars["size"][0], basis.scalars["relaxation"][0]
-    inv.apply_change(basis.inverse, size)
-    inverse, rows, columns = basis.inverse.entries[:size, :size], basis.rows[:size], basis.columns[:size]
-    bound_rate = -basis.row_signs[:size] * problem.slope[rows]
-    bound = np.where(bound_rate < 0, problem.upper[rows], problem.lower[rows]) - relaxation * bound_rate
-    for values, image, target in ((basis.x, basis.fit, bound), (basis.x_rate, basis.fit_rate, bound_rate)):
-        multiply(basis, size, values, image)
-        for _ in range(2):
-            values[:size] += inverse @ (target - image[rows])
-            multiply(basis, size, values, image)
-    target = -basis.column_signs[:size] * problem.weights[columns]
-    multiply_transposed(problem, basis, size, basis.y, basis.correlation)
-    for _ in range(2):
-        basis.y[:size] += (target - basis.correlation[columns]) @ inverse
+    """Remove accumulated rounding from x, its rate and y, by two rounds of iterative refinement."""
+    size, relaxation = basis.scalars[0].size, basis.scalars[0].relaxation
+    error, correction = basis.row_work, basis.column_work
+    for rounds_left in range(2, -1, -1):
+        multiply(basis, size, basis.x, basis.fit)
+        multiply(basis, size, basis.x_rate, basis.fit_rate)
         multiply_transposed(problem, basis, size, basis.y, basis.correlation)
+        if not rounds_left:
+            break
+        for position in range(size):
+            row, sign = basis.rows[position], basis.row_signs[position]
+            bound = problem.upper[row] if sign > 0 else problem.lower[row]
+            error[position] = bound + relaxation * sign * problem.slope[row] - basis.fit[row]
+        inv.times(basis.inverse, size, error, correction)
+        add_multiple(basis.x, 1.0, correction, size)
+        for position in range(size):
+            row = basis.rows[position]
+            error[position] = -basis.row_signs[position] * problem.slope[row] - basis.fit_rate[row]
+        inv.times(basis.inverse, size, error, correction)
+        add_multiple(basis.x_rate, 1.0, correction, size)
+        for position in range(size):
+            column = basis.columns[position]
+            error[position] = -basis.column_signs[position] * problem.weights[column] - basis.correlation[column]
+        inv.transposed_times(basis.inverse, size, error, correction)
+        add_multiple(basis.y, 1.0, correction, size)
 
 
 def dense_pair(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +119,7 @@ def entry(problem: Problem, basis: Basis, row: int, column: int) -> float:
     return problem.matrix[row, column]
 
 
-@kernel
+@subroutine
 def multiply(basis: Basis, size: int, values: np.ndarray, out: np.ndarray) -> None:
     """out = matrix[:, columns] @ values"""
     if basis.plan.length:
@@ -118,10 +128,10 @@ def multiply(basis: Basis, size: int, values: np.ndarray, out: np.ndarray) -> No
         return
     out[:] = 0.0
     for position in range(size):
-        _add_multiple(values[position], basis.column_copies[position], out)
+        add_multiple(out, values[position], basis.column_copies[position], len(out))
 
 
-@kernel
+@subroutine
 def multiply_transposed(problem: Problem, basis: Basis, size: int, values: np.ndarray, out: np.ndarray) -> None:
     """out = matrix[rows].T @ values"""
     if basis.plan.length:
@@ -130,7 +140,7 @@ def multiply_transposed(problem: Problem, basis: Basis, size: int, values: np.nd
         return
     out[:] = 0.0
     for position in range(size):
-        _add_multiple(values[position], problem.matrix[basis.rows[position]], out)
+        add_multiple(out, values[position], problem.matrix[basis.rows[position]], len(out))
 
 
 @subroutine
@@ -142,9 +152,9 @@ def _scatter(indices: np.ndarray, values: np.ndarray, size: int, out: np.ndarray
 
 
 @subroutine
-def _add_multiple(factor: float, vector: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(out)):
-        out[i] += factor * vector[i]
+def add_multiple(values: np.ndarray, factor: float, rates: np.ndarray, count: int) -> None:
+    for i in range(count):
+        values[i] += factor * rates[i]
 
 
 @subroutine
@@ -174,8 +184,7 @@ def exchange(problem: Problem, basis: Basis, freed: int, column: int, sign: floa
         mismatch = basis.fit_rate[row] + basis.row_signs[size] * problem.slope[row]
         pivot = right[dropped] if column == NONE else -basis.row_signs[size] * basis.correlation_rate[column]
         basis.row_is_free[row] = False
-    for position in range(size):
-        basis.x_rate[position] -= mismatch / pivot * left[position]
+    add_multiple(basis.x_rate, -mismatch / pivot, left, size)
 
     if column != NONE:
         place = size if freed == NONE else freed

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from speechdq.jit import kernel, subroutine
+from speechdq.jit import subroutine
 
 
 class Inverse(NamedTuple):
@@ -52,8 +52,8 @@ def _forget_change(inverse: Inverse, size: int) -> None:
     inverse.pending[0] = False
 
 
-@kernel
-def apply_change(inverse: Inverse, size: int) -> None:
+@subroutine
+def _apply_change(inverse: Inverse, size: int) -> None:
     if inverse.pending[0]:
         right = inverse.right
         for i in range(size):
@@ -126,7 +126,7 @@ def read_column(inverse: Inverse, size: int, position: int, out: np.ndarray) -> 
 @subroutine
 def add_outer(inverse: Inverse, size: int, factor: float, left: np.ndarray, right: np.ndarray) -> None:
     """inverse += factor * outer(left, right)"""
-    apply_change(inverse, size)
+    _apply_change(inverse, size)
     for i in range(size):
         inverse.left[i], inverse.right[i] = factor * left[i], right[i]
     inverse.pending[0] = True

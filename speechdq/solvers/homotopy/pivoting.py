@@ -11,7 +11,7 @@ import numpy as np
 
 from speechdq.jit import kernel, subroutine
 from speechdq.solvers.homotopy import inverse as inv
-from speechdq.solvers.homotopy.basis import NONE, Basis, entry, exchange, multiply, multiply_transposed
+from speechdq.solvers.homotopy.basis import NONE, Basis, add_multiple, entry, exchange, multiply, multiply_transposed
 from speechdq.solvers.homotopy.problem import Problem
 
 PAUSED, ARRIVED, BLOCKED, DRIFTED, STUCK = range(5)
@@ -69,8 +69,8 @@ def run(problem: Problem, basis: Basis, found: Candidates, tolerances: Tolerance
         if step > 1e-12 * state.relaxation:
             state.idle_pivots = state.degenerate_pivots = 0
         state.relaxation -= step
-        _move(basis.x, basis.x_rate, size, step)
-        _move(basis.fit, basis.fit_rate, height, step)
+        add_multiple(basis.x, step, basis.x_rate, size)
+        add_multiple(basis.fit, step, basis.fit_rate, height)
         if event == NONE:
             return ARRIVED
 
@@ -91,8 +91,8 @@ def run(problem: Problem, basis: Basis, found: Candidates, tolerances: Tolerance
         step, dropped = found.step[event], found.position[event]
         if step * scale > 1e-12 * _peak(basis.y, size):
             state.degenerate_pivots = 0
-        _move(basis.y, basis.y_rate, moving, step)
-        _move(basis.correlation, basis.correlation_rate, width, step)
+        add_multiple(basis.y, step, basis.y_rate, moving)
+        add_multiple(basis.correlation, step, basis.correlation_rate, width)
         exchange(problem, basis, freed, found.variable[event] if dropped == NONE else NONE, found.sign[event], dropped)
         state.pivots += 1
         state.updates += 1
@@ -215,9 +215,3 @@ def _peak(values: np.ndarray, count: int) -> float:
     for i in range(count):
         peak = max(peak, abs(values[i]))
     return peak
-
-
-@subroutine
-def _move(values: np.ndarray, rates: np.ndarray, count: int, step: float) -> None:
-    for i in range(count):
-        values[i] += step * rates[i]
