@@ -36,12 +36,12 @@ def awkward_system(seed: int, largest: int = 24) -> tuple[np.ndarray, np.ndarray
 
 
 def highs_optimum(
-    A: np.ndarray, lower: np.ndarray, upper: np.ndarray, weights: np.ndarray | float = 1.0
+    A: np.ndarray, lower: np.ndarray, upper: np.ndarray, weights: np.ndarray | float = 1.0, seconds: float = np.inf
 ) -> float | None:
-    """The least weighted l1 norm with lower <= A x <= upper, or None if there is no such x."""
+    """The least weighted l1 norm with lower <= A x <= upper, or None if there is no such x or time runs out."""
     costs = np.tile(np.broadcast_to(weights, A.shape[1]), 2)
     rows = optimize.LinearConstraint(np.hstack([A, -A]), lower, upper)
-    return optimize.milp(costs, constraints=rows, options={"presolve": False}).fun
+    return optimize.milp(costs, constraints=rows, options={"presolve": False, "time_limit": seconds}).fun
 
 
 def least_feasible_delta(A: np.ndarray, b: np.ndarray) -> float:

@@ -28,6 +28,13 @@ def files_under(folder: Path, suffixes: Collection[str]) -> list[Path]:
     return found
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"cannot create the folder {folder}: {error.strerror}; write elsewhere") from None
+
+
 def is_same_file(first: PathLike, second: PathLike) -> bool:
     try:
         return os.path.samefile(first, second)

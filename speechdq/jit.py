@@ -1,5 +1,6 @@
 """Compilation of inner loops."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -40,7 +41,12 @@ def _streamline(cache: Any) -> None:
 
         return attempt
 
-    cache.load_overload, cache.save_overload = tolerant(cache._load_overload), tolerant(cache._save_overload)
+    def load(*arguments: Any) -> Any:
+        if (loaded := tolerant(cache._load_overload)(*arguments)) is None:
+            logging.getLogger("speechdq").info("compiling, on first use only")
+        return loaded
+
+    cache.load_overload, cache.save_overload = load, tolerant(cache._save_overload)
 
 
 def subroutine(function: Function) -> Function:

@@ -5,10 +5,11 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from functools import cache
 from typing import TypeVar
 
-from speechdq.errors import MissingExtraError, ParameterError
+from speechdq.errors import MissingExtraError, ParameterError, SpeechdqError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -28,7 +29,10 @@ def run_tasks(
         import joblib
 
         pool = joblib.Parallel(min(jobs, len(tasks)), batch_size=1, return_as="generator_unordered")
-        yield from pool(joblib.delayed(_in_worker)(work, task, os.getpid()) for task in tasks)
+        try:
+            yield from pool(joblib.delayed(_in_worker)(work, task, os.getpid()) for task in tasks)
+        except BrokenExecutor:
+            raise SpeechdqError("a worker process died, perhaps out of memory: run again with fewer jobs") from None
 
 
 def _in_worker(work: Callable[[Task], Result], task: Task, parent: int) -> Result:
@@ -67,7 +71,7 @@ def _on_cluster(work: Callable[[Task], Result], tasks: Sequence[Task], scheduler
             try:
                 yield future.result()
             except (distributed.KilledWorker, distributed.client.CancelledError) as error:
-                raise ParameterError(
+                raise SpeechdqError(
                     f"the cluster lost a task ({type(error).__name__}): check its workers, and run again to resume"
                 ) from None
             future.release()

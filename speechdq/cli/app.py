@@ -1,5 +1,6 @@
 """The ``speechdq`` command, and the one place where errors become exit codes."""
 
+import logging
 import os
 import signal
 import sys
@@ -68,6 +69,11 @@ def run(arguments: list[str]) -> int:
         return _BAD_USAGE
 
 
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warnings.warn(record.getMessage(), SpeechdqWarning, stacklevel=1)
+
+
 def main() -> None:
     # We spread work over the cores ourselves, and a second layer of threads only gets in the way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -75,4 +81,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if sys.stderr.isatty():
+        logging.getLogger("speechdq").addHandler(_Notices())
+        logging.getLogger("speechdq").setLevel(logging.INFO)
     sys.exit(run(sys.argv[1:]))

@@ -33,7 +33,6 @@ def evaluate(
     scheduler: options.Scheduler = None,
 ) -> int:
     """Score methods on a corpus, for each law and depth."""
-    from speechdq.decoding.batch import make_folder
     from speechdq.evaluation import plots, sweep
     from speechdq.evaluation.scores import LABELS
     from speechdq.evaluation.summary import summarise, write_summary
@@ -44,7 +43,6 @@ def evaluate(
         options.listed(metrics),
         restorers_named(options.listed(methods), model=model),
     )
-    make_folder(output)
     with console.progress_bar("evaluating") as bar:
         rows = sweep.evaluate(
             folder,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from speechdq.audio.formats import AUDIO_SUFFIXES
 from speechdq.audio.reading import STANDARD_STREAM
-from speechdq.errors import AudioError, OutputError, ParameterError, SpeechdqWarning
+from speechdq.errors import AudioError, ParameterError, SpeechdqWarning
 from speechdq.files import files_under
 
 RESTORED_MARK = ".dq"
@@ -69,13 +69,6 @@ def assign_outputs(inputs: list[Path], output: str | None, suffix: str = ".wav")
             outputs[number] = wanted.with_name(f"{names[number]}-{repeat}{RESTORED_MARK}{suffix}")
         taken.add(_key(outputs[number]))
     return [(path, place) for (path, _), place in zip(files, outputs, strict=True)]
-
-
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OutputError(f"cannot create the folder {folder}: {error.strerror}; write elsewhere") from None
 
 
 def _key(path: Path) -> str:

@@ -11,9 +11,7 @@ from speechdq.quantization.quantizer import Quantizer
 from speechdq.quantization.survey import EXCERPT_LENGTH
 
 _SAMPLES_PER_BLOCK = 2**18
-_LARGEST_BLOCK_MULTIPLE = 16
-# A channel without a grid gets cells so fine that it keeps step with the others, unchanged.
-_PASSING_WIDTH = 2.0**-16
+_LARGEST_BLOCK_MULTIPLE = 4
 
 
 def block_length(channels: int, jobs: int = 1) -> int:
@@ -39,25 +37,28 @@ class Decoder:
         unit: float = 0.0,
         progress: Progress | None = None,
     ) -> None:
-        self._quantizers, self._unit = quantizers, unit
-        self._channels = [ChannelDecoder(method, sample_rate, jobs=jobs, progress=progress) for _ in quantizers]
+        self._unit, self._waiting = unit, np.zeros((0, len(quantizers)))
+        self._channels = [
+            (number, quantizer, ChannelDecoder(method, sample_rate, jobs=jobs, progress=progress))
+            for number, quantizer in enumerate(quantizers)
+            if quantizer
+        ]
 
     def push(self, block: np.ndarray, *, last: bool = False) -> np.ndarray:
-        columns = []
-        for samples, quantizer, channel in zip(block.T, self._quantizers, self._channels, strict=True):
-            if quantizer is None:
-                _, cells = channel.push(Cells(samples, samples - _PASSING_WIDTH, samples + _PASSING_WIDTH), last=last)
-                columns.append(cells.level)
-            else:
-                restored, cells = channel.push(quantizer.cells(samples), last=last)
-                columns.append(_storable(restored, cells.widened(), self._unit) if self._unit else restored)
-        return np.stack(columns, axis=1)
+        samples = np.concatenate([self._waiting, block])
+        finished = len(samples)
+        for number, quantizer, channel in self._channels:
+            restored, cells = channel.push(quantizer.cells(block[:, number]), last=last)
+            finished = len(restored)
+            samples[:finished, number] = _storable(restored, cells.widened(), self._unit) if self._unit else restored
+        self._waiting = samples[finished:].copy()
+        return samples[:finished]
 
     def restore(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """A whole signal, block by block."""
         for block in blocks:
             yield self.push(block)
-        yield self.push(np.zeros((0, len(self._channels))), last=True)
+        yield self.push(self._waiting[:0], last=True)
 
 
 def _storable(samples: np.ndarray, cells: Cells, unit: float) -> np.ndarray:

@@ -99,7 +99,7 @@ def restore(
     spec = OutputSpec(source.rate, source.channels, bits_needed(finest, plan.peak), source.frames, headerless)
     if headerless:
         spec = replace(spec, bits=16)
-    total = source.frames * source.channels
+    total = source.frames * len(list(filter(None, quantizers)))
     unit = spec.unit if finest > 2 * spec.unit else 0.0
     decoder = Decoder(
         quantizers, method, source.rate, jobs=jobs, unit=unit, progress=lambda done: progress(done / total)

@@ -15,7 +15,7 @@ from speechdq.quantization.laws import mid_riser
 from speechdq.quantization.quantizer import Quantizer
 from speechdq.validation import as_audio, as_rate
 
-_STORAGE_TOLERANCE = 3 * 2.0**-15
+_STORAGE_TOLERANCE = 2.0**-15
 
 
 class StreamDecoder:

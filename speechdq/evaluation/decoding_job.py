@@ -11,9 +11,9 @@ import numpy as np
 
 from speechdq.audio.reading import STANDARD_STREAM, Headerless, Source, open_source
 from speechdq.decoding import recordings
-from speechdq.decoding.batch import make_folder
 from speechdq.errors import ParameterError, SpeechdqError
 from speechdq.evaluation.scores import Scorer, Scores, scorer_for
+from speechdq.files import make_folder
 from speechdq.methods.base import Method
 from speechdq.quantization.detection import Hints
 

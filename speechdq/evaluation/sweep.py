@@ -8,6 +8,7 @@ from functools import partial
 from importlib import metadata
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from speechdq.errors import ParameterError
 from speechdq.evaluation.scores import METRICS
 from speechdq.evaluation.table import FORMAT_VERSION, Row, key_of, read_table, write_table
 from speechdq.evaluation.trial import Restorer, Trial, quantized, run_trial
-from speechdq.files import PathLike, check_writable, files_under
+from speechdq.files import PathLike, check_writable, files_under, make_folder
 from speechdq.methods.base import Method
 from speechdq.methods.registry import as_method
 from speechdq.parallel import run_tasks
@@ -63,7 +64,8 @@ def evaluate(
     """
     check_integer("every", every, 1, sys.maxsize)
     check_number("most_seconds", np.inf if most_seconds is None else most_seconds, 0.01, np.inf)
-    conditions = [(law, mid_riser(depth, law).bits) for law, depth in dict.fromkeys(product(laws, bits))]
+    laws, metrics, methods = _as_list(laws), _as_list(metrics), _as_list(methods)
+    conditions = [(law, mid_riser(depth, law).bits) for law, depth in dict.fromkeys(product(laws, _as_list(bits)))]
     for metric in metrics:
         check_choice("a metric", metric, METRICS)
     restorers, jobs, root = _labelled(methods), as_jobs(jobs), Path(folder).absolute()
@@ -112,6 +114,7 @@ def _run(
 
 
 def _resumed(table: Path, trials: list[Trial]) -> dict[tuple[str, str, int, str], Row]:
+    make_folder(table.parent)
     check_writable(table)
     rows = {key_of(row): row for row in read_table(table)} if table.exists() else {}
     for trial in trials:
@@ -129,6 +132,11 @@ def _resumed(table: Path, trials: list[Trial]) -> dict[tuple[str, str, int, str]
 def _is_done(row: Row | None, trial: Trial) -> bool:
     """Unscorable trials are tried again: the file may have been repaired, or PESQ installed."""
     return row is not None and all(row[metric] is not None for metric in trial.metrics)
+
+
+def _as_list(values: Any) -> Any:
+    """A single value stands for a list of one."""
+    return [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
 
 
 def _labelled(methods: Sequence[str | Restorer] | Mapping[str, str | Restorer]) -> dict[str, Restorer]:

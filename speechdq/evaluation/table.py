@@ -3,12 +3,13 @@
 import codecs
 import csv
 import io
-import math
+import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from speechdq.errors import ParameterError
+from speechdq.errors import ParameterError, SpeechdqWarning
 from speechdq.evaluation.scores import METRICS
 from speechdq.files import write_text
 from speechdq.quantization.laws import LAWS
@@ -65,12 +66,19 @@ def read_table(path: Path) -> list[Row]:
     except (OSError, UnicodeError, csv.Error) as error:
         raise ParameterError(f"cannot read the table {path}: {error}; {remedy}") from None
     filled = [(number, line) for number, line in enumerate(lines, 1) if any(line)]
-    if not filled or not set(COLUMNS) <= set(filled[0][1]):
+    header = [name.lower() if name.lower() in COLUMNS else name for name in filled[0][1]] if filled else []
+    if not set(COLUMNS) <= set(header):
         raise ParameterError(f"{path} does not start with the header of a speechdq result table: {remedy}")
+    if re.search("[\udc80-\udcff]", text):
+        warnings.warn(
+            f"{path} is not UTF-8, so accented file names will not match: save it as UTF-8",
+            SpeechdqWarning,
+            stacklevel=2,
+        )
     rows = []
     for number, line in filled[1:]:
         try:
-            rows.append(_typed(filled[0][1], line))
+            rows.append(_typed(header, line))
         except ValueError as error:
             raise ParameterError(f"{path}, line {number}: {error}; {remedy}") from None
     return rows
@@ -80,10 +88,20 @@ def _typed(header: list[str], line: list[str]) -> Row:
     row: Row = {name: cell for name, cell in zip(header, line, strict=False) if name}
     if not set(COLUMNS) <= set(row) or any(line[len(header) :]):
         raise ValueError("the row does not match the header")
-    row |= {name: int(row[name]) for name in _INTEGERS}
+    row |= {name: _number(name, row[name]) for name in (*_INTEGERS, *_NUMBERS)}
+    for name in _INTEGERS:
+        if row[name] is None or not row[name].is_integer():
+            raise ValueError(f"{name} is not a whole number")
+        row[name] = int(row[name])
     if row["format_version"] > FORMAT_VERSION:
         raise ValueError(f"format version {row['format_version']} needs a newer speechdq")
-    row |= {name: float(row[name].replace(",", ".")) if row[name] else None for name in _NUMBERS}
-    if row["law"] not in LAWS or any(row[name] is not None and math.isnan(row[name]) for name in _NUMBERS):
-        raise ValueError("the law is unknown, or a score is NaN")
+    if row["law"] not in LAWS:
+        raise ValueError(f"the law {row['law']!r} is unknown")
     return row
+
+
+def _number(name: str, cell: str) -> float | None:
+    try:
+        return None if cell.lower() in ("", "na", "n/a", "nan") else float(cell.replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{name} is {cell!r}, which is not a number") from None

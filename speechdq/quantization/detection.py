@@ -107,7 +107,7 @@ def _fallbacks(survey: Survey, hints: Hints, container: Quantizer | None) -> lis
     if hints.bits and hints.bits < MAX_BITS and hints.law in (None, "uniform"):
         tables.append(uniform_grid(2.0 ** (1 - hints.bits)))
     unit = storage_unit(survey.values)
-    return [table for table in tables if table and fits(table, survey.values, min(unit, table.finest_step / 4))]
+    return [table for table in tables if table and fits(table, survey.values, min(unit, table.finest_step / 8))]
 
 
 def _agreeing(grids: list[Grid], survey: Survey, hints: Hints) -> Grid:

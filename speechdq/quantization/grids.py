@@ -13,7 +13,7 @@ from speechdq.quantization.survey import Survey
 
 COARSE_BITS = 12
 _FINEST_STEP = 2.0**-19
-# Changing the gain of a 16-bit file rounds and usually dithers it, which smears each level by this many units.
+# Writing 16 bits rounds and often dithers, which smears each level by this many units.
 _SMEAR = 1.6
 _ENOUGH_EVIDENCE_BITS = 24
 
@@ -39,7 +39,7 @@ def find_grids(survey: Survey, bits: int | None = None) -> list[Grid]:
     unit = storage_unit(survey.values)
     depths = sorted({*range(1, COARSE_BITS + 1), bits or 1})
     tables = [g711(law) for law in G711_LAWS]
-    tables += [mid_riser(depth, law) for law in LAWS for depth in depths if 2**depth >= len(survey.values)]
+    tables += [mid_riser(depth, law) for law in LAWS for depth in depths if 2 ** (depth + 2) >= len(survey.values)]
     grids = [
         _graded(table, survey, unit, told=table.bits == bits) for table in tables if fits(table, survey.values, unit)
     ]
@@ -59,9 +59,9 @@ def storage_unit(values: np.ndarray) -> float:
 
 
 def fits(quantizer: Quantizer, values: np.ndarray, unit: float) -> bool:
-    """Whether every value is a level, as nearly as it could be stored."""
-    tolerance = 0.1 * unit + 1e-9 if quantizer.law in G711_LAWS else 1.01 * unit
-    return bool(np.abs(quantizer.levels[quantizer.nearest_codes(values)] - values).max() <= tolerance)
+    """Whether every value is a level, as nearly as it is stored by writers that dither or scale by 32767."""
+    tolerance = 0.1 * unit + 1e-9 if quantizer.law in G711_LAWS else (_SMEAR + np.abs(values)) * unit
+    return bool(np.all(np.abs(quantizer.levels[quantizer.nearest_codes(values)] - values) <= tolerance))
 
 
 def _graded(

@@ -102,11 +102,12 @@ VERSION_1 = (
     "data",
     [
         VERSION_1.encode(),
+        VERSION_1.replace("file,law", "File,Law").replace(",4,", ",4.0,").replace("3.25,,,", "3.25,NA,NA,NA").encode(),
         VERSION_1.replace("\n", "\r\n").encode("utf-8-sig"),
         VERSION_1.replace(",", ";").replace(".", ",").encode(),
         (VERSION_1.replace(",", "\t") + "\t\t\n").encode("utf-16"),
     ],
-    ids=["as written", "windows", "decimal commas", "unicode text"],
+    ids=["as written", "statistics software", "windows", "decimal commas", "unicode text"],
 )
 def test_a_version_1_table_opens_also_after_a_spreadsheet_saved_it(tmp_path, data):
     (tmp_path / "t.csv").write_bytes(data)

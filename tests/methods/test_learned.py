@@ -74,6 +74,11 @@ def test_no_harm_to_12_bit_speech(law):
     assert gain(speech(), 12, law) > -0.3
 
 
+def test_a_tone_with_a_period_of_a_few_samples_keeps_its_levels():
+    levels = speechdq.quantize(0.999 * np.sin(2 * np.pi * np.arange(RATE) / 8 + 0.2), 4)
+    np.testing.assert_allclose(speechdq.dequantize(levels, RATE, bits=4)[1024:-256], levels[1024:-256], atol=1e-6)
+
+
 def test_digital_silence_stays_silent():
     levels = np.r_[np.zeros(RATE), np.round(speech() * 8) / 8, np.zeros(RATE)]
     restored = speechdq.dequantize(levels, RATE)

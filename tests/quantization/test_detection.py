@@ -12,6 +12,8 @@ STORES = {
     "float32": lambda x: x.astype(np.float32),
     "rounded 16": lambda x: np.round(x * 32768) / 32768,
     "floored 16": lambda x: np.floor(x * 32768) / 32768,
+    "scaled by 32767": lambda x: np.trunc(x * 32767) / 32768,
+    "dithered 16": lambda x: np.round(x * 32768 + triangular(len(x))) / 32768,
     "24": lambda x: np.round(x * 2**23) / 2**23,
 }
 
@@ -62,11 +64,7 @@ def test_floored_white_near_silence_is_not_taken_for_dither():
 )
 def test_a_grid_whose_gain_was_changed(bits, gain, offset, store):
     levels = gain * speechdq.quantize(0.8 * speech(), bits) + offset
-    stored = (
-        STORES["rounded 16"](levels + triangular(len(levels)) / 32768)
-        if store == "dithered 16"
-        else STORES[store](levels)
-    )
+    stored = STORES[store](levels)
     quantizer = detected(stored)
     assert quantizer.finest_step == pytest.approx(gain * 2.0 ** (1 - bits), rel=1e-3)
     np.testing.assert_allclose(quantizer.cells(stored).level, levels, atol=5e-5)

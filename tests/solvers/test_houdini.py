@@ -129,9 +129,10 @@ def test_drift_is_noticed_and_repaired():
     A, b = gaussian(40, 60)
     problem = Problem(A, b - 0.1, b + 0.1, np.ones(40), np.ones(60))
     basis = empty_basis(problem, fast_transform=False)
-    pivoting.run(problem, basis, pivoting.new_candidates(problem), Tolerances(), 30)
+    room = pivoting.new_candidates(problem), pivoting.new_trail(problem, 0)
+    pivoting.run(problem, basis, *room, Tolerances(), 30)
     basis.inverse.entries[:] *= 1 + 1e-5 * np.random.default_rng(0).standard_normal(basis.inverse.entries.shape)
-    assert pivoting.run(problem, basis, pivoting.new_candidates(problem), Tolerances(), 5) == pivoting.DRIFTED
+    assert pivoting.run(problem, basis, *room, Tolerances(), 5) == pivoting.DRIFTED
     assert active_set._follow_once(problem, basis, Limits(10**6, np.inf), Tolerances(), None) == "optimal"
     assert np.abs(basis.x[: basis.scalars["size"][0]]).sum() == pytest.approx(highs_optimum(A, b - 0.1, b + 0.1))
 

@@ -11,6 +11,7 @@ import numpy as np
 from speechdq.methods.learned import design, steps
 from speechdq.methods.learned.layers import Backlog, Linear, Prior
 from speechdq.methods.learned.model import Model
+from speechdq.methods.learned.periodic import PeriodicGuard
 from speechdq.quantization.cells import Cells
 
 
@@ -38,6 +39,7 @@ class Beliefs(NamedTuple):
 class Inference:
     def __init__(self, model: Model, hop: int) -> None:
         self._hop, self._blocks, self._analysis = hop, Backlog(), _Analysis(hop)
+        self._guard = PeriodicGuard()
         self._first_trunk = Linear(model, "first_trunk")
         self._first_state, self._band_state = (
             model.weights["first_state"][:, None],
@@ -66,7 +68,7 @@ class Inference:
             trunk, state, beliefs = stage.update(frames, trunk, state, blocks.dither_variance)
             if stage is not self._stages[-1]:
                 frames = stage.pass_on(frames, beliefs, blocks.dither_variance)
-        return beliefs.posteriors.ravel()
+        return self._guard(beliefs.posteriors, frames.cells).ravel()
 
 
 class _Analysis:

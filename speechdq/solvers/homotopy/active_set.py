@@ -18,6 +18,7 @@ ATTEMPTS = (
 )
 # Compiled code cannot be interrupted, so it returns after about this many multiplications.
 _WORK_PER_CALL = 100_000_000
+_KINKS_PER_CALL = 128
 _SAME_KINK = 1e-13
 
 
@@ -41,21 +42,17 @@ def _follow_once(
     problem: Problem, basis: Basis, limits: Limits, tolerances: Tolerances, kinks: list[Kink] | None
 ) -> Status:
     candidates = pivoting.new_candidates(problem)
-    per_call = 1 if kinks else 1 + _WORK_PER_CALL // (problem.matrix.size + 1000)
+    per_call = min(1 + _WORK_PER_CALL // problem.matrix.size, _KINKS_PER_CALL if kinks else 10_000)
     while True:
         remaining = limits.iterations - int(basis.scalars["pivots"][0])
         if remaining <= 0 or time.monotonic() > limits.deadline:
             limit: Status = "iteration_limit" if remaining <= 0 else "time_limit"
             return limit if _certify(problem, basis) else "inaccurate"
-        # A pivot ends with a new y; a kink keeps the one that certifies the segment leading to it.
-        y = dense_pair(basis)[1] if kinks else None
-        stop = pivoting.run(problem, basis, candidates, tolerances, min(per_call, remaining))
-        if (
-            kinks
-            and y is not None
-            and kinks[-1].relaxation - basis.scalars["relaxation"][0] > _SAME_KINK * kinks[0].relaxation
-        ):
-            kinks.append(_kink(basis)._replace(y=y))
+        trail = pivoting.new_trail(problem, per_call if kinks else 0)
+        stop = pivoting.run(problem, basis, candidates, trail, tolerances, min(per_call, remaining))
+        for relaxation, x, y in zip(*trail, strict=True):
+            if kinks and kinks[-1].relaxation - relaxation > _SAME_KINK * kinks[0].relaxation:
+                kinks.append(Kink(relaxation, x.copy(), y.copy()))
         if stop == pivoting.ARRIVED:
             return "optimal" if _certify(problem, basis) else "inaccurate"
         if stop == pivoting.BLOCKED:

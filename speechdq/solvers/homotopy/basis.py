@@ -123,7 +123,7 @@ def entry(problem: Problem, basis: Basis, row: int, column: int) -> float:
 def multiply(basis: Basis, size: int, values: np.ndarray, out: np.ndarray) -> None:
     """out = matrix[:, columns] @ values"""
     if basis.plan.length:
-        _scatter(basis.columns, values, size, basis.scratch)
+        scatter(basis.columns, values, size, basis.scratch)
         synthesise(basis.plan, basis.scratch, out)
         return
     out[:] = 0.0
@@ -135,7 +135,7 @@ def multiply(basis: Basis, size: int, values: np.ndarray, out: np.ndarray) -> No
 def multiply_transposed(problem: Problem, basis: Basis, size: int, values: np.ndarray, out: np.ndarray) -> None:
     """out = matrix[rows].T @ values"""
     if basis.plan.length:
-        _scatter(basis.rows, values, size, basis.scratch)
+        scatter(basis.rows, values, size, basis.scratch)
         analyse(basis.plan, basis.scratch, out)
         return
     out[:] = 0.0
@@ -144,7 +144,7 @@ def multiply_transposed(problem: Problem, basis: Basis, size: int, values: np.nd
 
 
 @subroutine
-def _scatter(indices: np.ndarray, values: np.ndarray, size: int, out: np.ndarray) -> None:
+def scatter(indices: np.ndarray, values: np.ndarray, size: int, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = 0.0
     for position in range(size):

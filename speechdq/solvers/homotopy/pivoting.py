@@ -11,7 +11,16 @@ import numpy as np
 
 from speechdq.jit import kernel, subroutine
 from speechdq.solvers.homotopy import inverse as inv
-from speechdq.solvers.homotopy.basis import NONE, Basis, add_multiple, entry, exchange, multiply, multiply_transposed
+from speechdq.solvers.homotopy.basis import (
+    NONE,
+    Basis,
+    add_multiple,
+    entry,
+    exchange,
+    multiply,
+    multiply_transposed,
+    scatter,
+)
 from speechdq.solvers.homotopy.problem import Problem
 
 PAUSED, ARRIVED, BLOCKED, DRIFTED, STUCK = range(5)
@@ -52,12 +61,25 @@ def new_candidates(problem: Problem) -> Candidates:
     return Candidates(np.zeros(room, np.int64), np.zeros(room, np.int64), *np.zeros((3, room)))
 
 
+class Trail(NamedTuple):
+    """Room for the end of each primal step, as full-length pairs. One with no rows records nothing."""
+
+    relaxations: np.ndarray
+    xs: np.ndarray
+    ys: np.ndarray
+
+
+def new_trail(problem: Problem, steps: int) -> Trail:
+    height, width = problem.matrix.shape
+    return Trail(np.full(steps, np.inf), np.zeros((steps, width)), np.zeros((steps, height)))
+
+
 @kernel
-def run(problem: Problem, basis: Basis, found: Candidates, tolerances: Tolerances, pivots: int) -> int:
+def run(problem: Problem, basis: Basis, found: Candidates, trail: Trail, tolerances: Tolerances, pivots: int) -> int:
     """Pivot at most this often. Whatever is returned, the basis is optimal at its relaxation."""
     state = basis.scalars[0]
     height, width = problem.matrix.shape
-    for _ in range(pivots):
+    for turn in range(pivots):
         size, bland = state.size, state.degenerate_pivots >= tolerances.patience
         if state.idle_pivots > 1000 + 50 * (height + width):
             return STUCK
@@ -71,6 +93,10 @@ def run(problem: Problem, basis: Basis, found: Candidates, tolerances: Tolerance
         state.relaxation -= step
         add_multiple(basis.x, step, basis.x_rate, size)
         add_multiple(basis.fit, step, basis.fit_rate, height)
+        if turn < len(trail.relaxations):
+            trail.relaxations[turn] = state.relaxation
+            scatter(basis.columns, basis.x, size, trail.xs[turn])
+            scatter(basis.rows, basis.y, size, trail.ys[turn])
         if event == NONE:
             return ARRIVED
 

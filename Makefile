@@ -1,0 +1,28 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The version that trained the shipped model.
+TORCH ?= torch==2.13.0
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.installed
+	$(BIN)/speechdq decode data/austen-0890-4bit.wav -o demo.dq.wav --overwrite --reference data/clean/austen-0890.wav
+
+test: $(VENV)/.developer
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/.developer
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -e '.[pesq]'
+	touch $@
+
+$(VENV)/.developer: $(VENV)/.installed
+	$(BIN)/pip install --quiet '$(TORCH)' -e '.[pesq,train,cluster,dev]'
+	touch $@
