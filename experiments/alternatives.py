@@ -21,8 +21,8 @@ from speechdq.evaluation.trial import restore_with, restorers_named
 CONDITIONS = (("uniform", 4), ("uniform", 6), ("alaw", 4))
 METRICS = ("pesq_wb", "snr", "stoi")
 GRIDS = {
-    peers.gabor: {"frame": (512, 1024), "step": (0.01, 0.02, 0.04, 0.08, 0.16)},
-    peers.noisereduce: {"strength": (0.7, 0.9, 1.0), "threshold": (None, 0.5, 1.0, 1.5, 2.5)},
+    peers.gabor: {"frame": (512, 1024), "step": (0.005, 0.01, 0.02, 0.04, 0.08, 0.16)},
+    peers.noisereduce: {"strength": (0.8, 0.9, 0.95), "threshold": (None, 1.5, 2.5, 3.0, 4.0)},
     peers.afftdn: {"reduction_db": (12, 30, 60), "floor_offset_db": (-5, 0, 5, 10, 20)},
 }
 

@@ -11,6 +11,7 @@ from speechdq.training.network import frames_of
 WAVEFORM_WEIGHT = 1.8
 SPECTRUM_WEIGHT = 0.5
 LOUDNESS_WEIGHT = 1.0
+STRAY_WEIGHT = 0.6
 
 _BIN_HZ = 31.25
 _BARK_BANDS = 42
@@ -35,6 +36,11 @@ def restoration_loss(estimate: Tensor, clean: Tensor, loudness_power: Tensor, is
     heard = SPECTRUM_WEIGHT * _compressed_error(ours, our_power, theirs, their_power)
     heard = heard + LOUDNESS_WEIGHT * _loudness_error(our_power, their_power)
     return (WAVEFORM_WEIGHT * waveform + torch.lerp(0.5 * waveform, heard, is_speech)).mean()
+
+
+def stray_penalty(stray: Tensor) -> Tensor:
+    """A belief far outside its cell ends up on the cell's edge, where the other terms have no gradient."""
+    return STRAY_WEIGHT * torch.log1p(100 * torch.log1p((stray[:, 1:-1] - 0.3).relu()).mean(dim=(1, 2))).mean()
 
 
 def _spectrum(blocks: Tensor) -> tuple[Tensor, Tensor]:

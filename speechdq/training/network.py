@@ -163,7 +163,8 @@ class Network(nn.Module):
     def export(self, training: dict[str, Any]) -> Model:
         return Model(self.shape, {name: weight.numpy().copy() for name, weight in self.state_dict().items()}, training)
 
-    def forward(self, seen: Observation) -> Tensor:
+    def forward(self, seen: Observation) -> tuple[Tensor, Tensor]:
+        """The estimate, and how far the last belief strays from each cell, beyond what its spread explains."""
         hop = seen.level.shape[2]
         window = torch.from_numpy(design.window(hop))
         fade = window.square()
@@ -188,7 +189,8 @@ class Network(nn.Module):
             mean_removed = (removed @ share)[..., None]
             log_odds = torch.log((1.001 - mean_removed) / (0.001 + mean_removed))
             echo = design.MAX_ECHO * torch.sigmoid(log_odds + controls[..., :1])
-            gain = (1 - removed / (1 - echo)).index_select(2, band)
+            kept = torch.maximum(1 - echo, mean_removed / self.shape.max_removal(number))
+            gain = (1 - removed / kept).index_select(2, band)
             filtered = torch.view_as_complex(torch.view_as_real(spectrum) * gain[..., None])
             mean = overlap_add(torch.fft.irfft(filtered, 2 * hop) * window, *edges)
             log_spread = log_odds.clamp(max=3) + 2 * controls[..., 1:] + torch.log(noise / seen.noise)
@@ -213,4 +215,6 @@ class Network(nn.Module):
             stage_facts = design.LOG_SCALE * torch.cat([torch.log(noise / seen.noise), log_spread], dim=2)
 
         reach = seen.half_width + seen.dither
-        return torch.clamp(mean + prior_variance * pull, seen.centre - reach, seen.centre + reach)
+        estimate = torch.clamp(mean + prior_variance * pull, seen.centre - reach, seen.centre + reach)
+        stray = ((mean - seen.centre).abs() - reach - design.MAX_DISTANCE / sharpness.detach()).relu()
+        return estimate, stray / seen.half_width.mean(dim=2, keepdim=True)

@@ -21,7 +21,7 @@ from speechdq.methods.learned.design import Design
 from speechdq.methods.learned.model import Model
 from speechdq.training.corpus import Corpus
 from speechdq.training.examples import Batch, draw_batch
-from speechdq.training.loss import restoration_loss
+from speechdq.training.loss import restoration_loss, stray_penalty
 from speechdq.training.network import Network
 from speechdq.training.optimizer import Soap
 
@@ -82,7 +82,7 @@ def train(
 
     def gradients(part: int) -> tuple[torch.Tensor, ...]:
         batch = draw_batch(training, _CROPS_PER_BATCH, np.random.default_rng([seed, status.step, part]))
-        return torch.autograd.grad(_loss(network(batch.seen), batch), list(network.parameters()))
+        return torch.autograd.grad(_loss(*network(batch.seen), batch), list(network.parameters()))
 
     def validate_and_save() -> None:
         figures = np.mean(list(pool.map(lambda batch: _validate(network, batch), held_out)), axis=0)
@@ -131,16 +131,16 @@ def _interruptions_held() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _loss(estimate: torch.Tensor, batch: Batch) -> torch.Tensor:
-    return restoration_loss(estimate, batch.clean, batch.loudness_power, batch.is_speech)
+def _loss(estimate: torch.Tensor, stray: torch.Tensor, batch: Batch) -> torch.Tensor:
+    return restoration_loss(estimate, batch.clean, batch.loudness_power, batch.is_speech) + stray_penalty(stray)
 
 
 @torch.no_grad()
 def _validate(network: Network, batch: Batch) -> tuple[float, float]:
     """The loss, and the mean SNR gained in dB."""
-    estimate = network(batch.seen)
+    estimate, stray = network(batch.seen)
     before, after = ((signal - batch.clean).square().sum(dim=(1, 2)) + 1e-12 for signal in (batch.seen.level, estimate))
-    return _loss(estimate, batch).item(), 10 * torch.log10(before / after).mean().item()
+    return _loss(estimate, stray, batch).item(), 10 * torch.log10(before / after).mean().item()
 
 
 def _resume(path: Path, recipe: dict[str, int], network: Network, optimizer: Soap) -> Status:

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import soxr
 from scipy import stats
+from scipy.ndimage import maximum_filter1d
 
 import speechdq
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
 from speechdq.methods.learned import steps
 from speechdq.methods.learned.model import SHIPPED_PATH
-from tests.helpers import RATE, snr, speech
+from tests.helpers import RATE, snr, speech, without_offset
 
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
@@ -77,6 +78,15 @@ def test_no_harm_to_12_bit_speech(law):
 def test_a_tone_with_a_period_of_a_few_samples_keeps_its_levels():
     levels = speechdq.quantize(0.999 * np.sin(2 * np.pi * np.arange(RATE) / 8 + 0.2), 4)
     np.testing.assert_allclose(speechdq.dequantize(levels, RATE, bits=4)[1024:-256], levels[1024:-256], atol=1e-6)
+
+
+@pytest.mark.parametrize("offset", [0, 0.003, 0.01])
+def test_pauses_get_no_clicks(offset):
+    clean = 0.98 * without_offset("0870") + offset
+    restored = speechdq.dequantize(speechdq.quantize(clean, 2), RATE)
+    pause = maximum_filter1d(np.abs(clean), 640) < 0.05
+    assert pause.sum() > RATE / 4
+    assert np.abs(restored[pause]).max() < 0.3
 
 
 def test_digital_silence_stays_silent():

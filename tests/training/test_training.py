@@ -38,7 +38,7 @@ def test_inference_equals_the_training_network(quantizer, rate):
     hop = hop_length(rate)
     cells = quantizer.cells(quantizer.quantize(speech("0870")[: 90 * hop]))
     with torch.no_grad():
-        expected = network.Network.of(shipped_model())(network.Observation.of([cells], hop)).numpy().ravel()
+        expected = network.Network.of(shipped_model())(network.Observation.of([cells], hop))[0].numpy().ravel()
     inferred = Learned().processor(rate)(cells)
     assert len(inferred) == len(cells) - Learned().schedule(rate).lookahead
     np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)

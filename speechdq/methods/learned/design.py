@@ -28,6 +28,9 @@ MIN_PRECISION = 0.02
 MIN_HALF_WIDTH = 0.02
 MAX_DISTANCE = 4.0
 MAX_LOG_SPREAD = 7.0
+# How many times its input a stage may take away, on average over the bins. Given more room, the last
+# stage learns to make silence by overshooting the cell's edge, and clicks when it hits the other one.
+MAX_REMOVAL, MAX_FINAL_REMOVAL = 5.0, 1.1
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,9 @@ class Design:
 
     def lookahead(self, stage: int) -> int:
         return 1 if stage else self.foresight
+
+    def max_removal(self, stage: int) -> float:
+        return MAX_FINAL_REMOVAL if stage == len(self.memories) - 1 else MAX_REMOVAL
 
     def weight_shapes(self) -> dict[str, tuple[int, ...]]:
         """Every array that a model file holds. Layers are laid out (outputs, inputs, ...)."""

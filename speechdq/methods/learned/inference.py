@@ -87,7 +87,7 @@ class _Analysis:
 class _Stage:
     def __init__(self, model: Model, number: int, analysis: _Analysis) -> None:
         self._prior, self._analysis, self._is_first = Prior(model, number), analysis, number == 0
-        self._lookahead = model.design.lookahead(number)
+        self._lookahead, self._max_removal = model.design.lookahead(number), model.design.max_removal(number)
         self._waiting_frames = [Backlog() for _ in Frames._fields]
         self._waiting_trunk, self._waiting_state = Backlog(), Backlog()
         self._last_block = [Backlog() for _ in range(7)]
@@ -115,7 +115,8 @@ class _Stage:
         mean_removed = removed @ self._analysis.band_shares
         log_odds = np.log((1.001 - mean_removed) / (0.001 + mean_removed))
         echo = design.MAX_ECHO / 2 * (1 + np.tanh((log_odds + controls[:, 0]) / 2))
-        steps.shrink(frames.spectrum.view(np.float32), removed, 1 / (1 - echo), self._analysis.bands)
+        boosts = 1 / np.maximum(1 - echo, mean_removed / self._max_removal)
+        steps.shrink(frames.spectrum.view(np.float32), removed, boosts, self._analysis.bands)
         filtered = np.fft.irfft(frames.spectrum, 2 * hop, norm="ortho")
         log_spread = np.minimum(log_odds, 3) + 2 * controls[:, 1] + np.log(frames.noise / frames.cell_noise)
         log_spread = design.MAX_LOG_SPREAD * np.tanh(log_spread / design.MAX_LOG_SPREAD)
