@@ -60,6 +60,8 @@ def _on_cluster(work: Callable[[Task], Result], tasks: Sequence[Task], scheduler
     except ImportError:
         raise MissingExtraError("a Dask scheduler", "cluster") from None
     try:
+        # A client made from a malformed address fails again, noisily, when it is collected.
+        distributed.comm.resolve_address(scheduler)
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError):
         raise ParameterError(f"no Dask scheduler answers at {scheduler}: start one, or correct the address") from None

@@ -15,6 +15,7 @@ from speechdq.errors import ParameterError, SpeechdqError
 from speechdq.evaluation.scores import Scorer, Scores, scorer_for
 from speechdq.files import make_folder
 from speechdq.methods.base import Method
+from speechdq.quantization.cells import Cells
 from speechdq.quantization.detection import Hints
 
 _PLOTTED_SECONDS = 10
@@ -131,16 +132,18 @@ def _scorers(job: Job, source: Source, plan: recordings.Plan, stack: ExitStack) 
 def _plot(job: Job, path: Path, source: Source, plan: recordings.Plan, restored: np.ndarray) -> None:
     from speechdq.evaluation import plots
 
-    channel, quantizer = next(
-        (number, found.quantizer) for number, found in enumerate(plan.detections) if found.quantizer
+    channel = next((number for number, found in enumerate(plan.detections) if found.quantizer), 0)
+    quantizer, levels = (
+        plan.detections[channel].quantizer,
+        next(plan.quantized_blocks(source, len(restored)))[:, channel],
     )
-    cells = quantizer.cells(next(plan.quantized_blocks(source, len(restored)))[:, channel])
+    cells = quantizer.cells(levels) if quantizer else Cells(levels, levels, levels)
     clean = next(source.blocks(len(restored)))[:, channel] if plan.simulated else None
     if job.reference:
         with open_source(job.reference) as reference:
             clean = next(reference.blocks(len(restored)))[:, channel]
         clean = np.pad(clean, (0, len(restored) - len(clean)))
-    title = f"{job.input.name}: {quantizer}, restored by {job.method.name}"
+    title = f"{job.input.name}: {quantizer or 'no grid'}, restored by {job.method.name}"
     if len(restored) < source.frames:
         title += f" (first {_PLOTTED_SECONDS} s)"
     plots.save(plots.before_and_after(cells, restored[:, channel], clean, source.rate, title), path)

@@ -21,8 +21,10 @@ def named_method(name: str, **options: object) -> Method:
     given = {option: value for option, value in options.items() if value is not None}
     for option in given:
         if not takes_option(name, option):
-            takers = " or ".join(other for other in METHODS if takes_option(other, option))
-            raise ParameterError(f"the {name} method has no {option} option: leave it out, or use the method {takers}")
+            takers = ", ".join(other for other in METHODS if takes_option(other, option))
+            raise ParameterError(
+                f"the {name} method has no {option} option: leave it out, or use one of the methods {takers}"
+            )
     return METHODS[name](**given)
 
 

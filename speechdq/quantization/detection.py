@@ -97,8 +97,8 @@ def _detect(survey: Survey, hints: Hints, container: Quantizer | None) -> Detect
     confidence = "certain" if stated else "high" if grid.evidence_bits > _STRONG_EVIDENCE_BITS else "low"
     quantizer, remarks = _with_rule(grid.quantizer, survey.excerpts, hints)
     if hints.bits not in (None, quantizer.bits):
-        remarks.append(f"it looks like {quantizer} and not {hints.bits}-bit, and is restored as such")
-    return Detection(quantizer, confidence, used, tuple(remarks))
+        remarks.append(f"it looks like {quantizer} (not {hints.bits}-bit), and is restored as such")
+    return Detection(quantizer, confidence, len(np.unique(quantizer.nearest_codes(survey.values))), tuple(remarks))
 
 
 def _fallbacks(survey: Survey, hints: Hints, container: Quantizer | None) -> list[Quantizer]:
@@ -121,12 +121,12 @@ def _agreeing(grids: list[Grid], survey: Survey, hints: Hints) -> Grid:
         and (grid.cost < likeliest.cost + 1 or (grid.quantizer.bits == hints.bits and len(survey.values) <= 4))
     ]
     if not lawful:
-        raise ParameterError(f"the audio looks like {likeliest.quantizer} and not {hints.law}: leave the law out")
+        raise ParameterError(f"the audio looks like {likeliest.quantizer} (not {hints.law}): leave the law out")
     grid = next((grid for grid in lawful if grid.quantizer.bits == hints.bits), lawful[0])
     needed = bits_in_use(grid.quantizer, survey) if grid.quantizer.law == "uniform" else grid.quantizer.bits
     if hints.bits and needed > hints.bits:
         raise ParameterError(
-            f"the audio looks like {grid.quantizer} and not {hints.bits}-bit: leave bits out to restore it, "
+            f"the audio looks like {grid.quantizer} (not {hints.bits}-bit): leave bits out to restore it, "
             "or quantize it first to make it coarser"
         )
     return grid

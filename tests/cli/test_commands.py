@@ -173,6 +173,14 @@ def test_repeating_a_glob_leaves_the_outputs_out(cli):
     assert tree() == ["a.dq.wav", "a.wav"]
 
 
+@pytest.mark.parametrize("law", ["uniform", "alaw"])
+def test_a_silent_file_stays_silent_and_can_be_plotted(cli, law):
+    soundfile.write("in.wav", np.zeros(3000), RATE)
+    assert cli("decode", "in.wav", "--bits", 4, "--law", law, "--plot", "p.png").code == 0
+    assert not soundfile.read("in.dq.wav")[0].any()
+    assert tree() == ["in.dq.wav", "in.wav", "p.png"]
+
+
 def test_a_batch_on_a_cluster_equals_a_local_one(cli, cluster):
     for number in range(4):
         write_coarse(f"in/{number}.wav", bits=number + 2)

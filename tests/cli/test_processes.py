@@ -56,6 +56,12 @@ def test_a_headerless_pipe_answers_before_its_input_ends():
     np.testing.assert_allclose(restored, speechdq.dequantize(levels, 8000), atol=1 / 32768)
 
 
+def test_a_malformed_scheduler_address_gets_one_line(tmp_path):
+    pytest.importorskip("distributed", reason="needs the [cluster] extra")
+    result = shell(f"speechdq decode {shlex.quote(str(COARSE))} -o out.wav --scheduler typo://127.0.0.1", tmp_path)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
+
+
 def test_a_closed_pipe_ends_quietly(tmp_path):
     assert shell(f"speechdq decode {shlex.quote(str(COARSE))} -o - | head -c 10 > /dev/null", tmp_path).stderr == ""
 
