@@ -82,7 +82,8 @@ def train(
 
     def gradients(part: int) -> tuple[torch.Tensor, ...]:
         batch = draw_batch(training, _CROPS_PER_BATCH, np.random.default_rng([seed, status.step, part]))
-        return torch.autograd.grad(_loss(*network(batch.seen), batch), list(network.parameters()))
+        estimate, stray = network(batch.seen)
+        return torch.autograd.grad(_loss(estimate, stray, batch), list(network.parameters()))
 
     def validate_and_save() -> None:
         figures = np.mean(list(pool.map(lambda batch: _validate(network, batch), held_out)), axis=0)
