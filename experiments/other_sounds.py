@@ -32,6 +32,6 @@ if __name__ == "__main__":
     rows = [{"sound": options.corpus.name, **gains(clips(options))}]
     for name, sounds in synthetic.items():
         rows.append(
-            {"sound": name, **gains([(peak * x / np.abs(x).max(), RATE) for x in sounds for peak in (0.5, 0.95)])}
+            {"sound": name, **gains([(peak * x / np.abs(x).max(), RATE) for x in sounds for peak in (0.45, 0.95)])}
         )
     report(options, "other_sounds", rows)
