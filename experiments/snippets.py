@@ -22,9 +22,12 @@ def on_edge(signal, cells):
 def draw_snippets(clean, rate):
     figure = Figure((13, 10), layout="constrained")
     grid = iter(figure.subplots(4, 3, sharey="row"))
-    loudness = clean[: len(clean) // FRAME * FRAME].reshape(-1, FRAME).std(axis=1)
-    for name, rank in (("quiet", 0.45), ("loud", 0.97)):
-        start = FRAME * np.argsort(loudness)[int(rank * len(loudness))]
+    pieces = clean[: len(clean) // FRAME * FRAME].reshape(-1, FRAME)
+    # Only voiced frames are smooth enough to read at this scale.
+    voiced = np.flatnonzero(np.diff(pieces).std(axis=1) <= 0.7 * pieces.std(axis=1))
+    by_loudness = voiced[np.argsort(pieces[voiced].std(axis=1))]
+    for name, rank in (("quiet", 0.5), ("loud", 0.97)):
+        start = FRAME * by_loudness[int(rank * len(by_loudness))]
         span, milliseconds = slice(start, start + FRAME), np.arange(FRAME) * 1000 / rate
         for law in LAWS:
             cells, row = cells_of(clean, BITS, law), next(grid)
