@@ -27,6 +27,9 @@ def train(
             help="The model to write. An interrupted run resumes from MODEL.checkpoint.",
         ),
     ],
+    sounds: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder tree of other sounds, such as music and effects.")
+    ] = None,
     minutes: Annotated[float, Option(metavar="M", help="The time budget, over all resumed runs.")] = 120,
     steps: Annotated[
         int | None, Option(metavar="N", help="A budget in steps instead, for a repeatable result.")
@@ -62,7 +65,15 @@ def train(
                 print(f"{status.done:4.0%}  {_describe(status)}", file=sys.stderr)
 
         status = trainer.train(
-            folder, output, minutes=minutes, steps=steps, seed=seed, start=start, jobs=as_jobs(jobs), report=report
+            folder,
+            output,
+            minutes=minutes,
+            steps=steps,
+            seed=seed,
+            start=start,
+            sounds=sounds,
+            jobs=as_jobs(jobs),
+            report=report,
         )
     print(console.one_line(f"{_describe(status)} -> {output}"))
 

@@ -3,48 +3,83 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+
+# How far into its nominal width a first guess at an open cell's sample lies.
+_LIKELY_OVERSHOOT = 0.2
 
 
 @dataclass(frozen=True)
 class Cells:
     """For each sample, the interval that the quantizer's input lay in.
 
+    A cell is *open* where an edge is infinite, as after overload or clipping. Where both edges are
+    equal, the sample is *kept*: it informs its neighbours, and comes out as it went in.
+
     Attributes:
         level: the estimate of a plain decoder; it lies inside the cell.
         lower, upper: the cell's edges, shaped like ``level``.
-        dither: peak of the triangular noise added before quantizing, or 0. The true
-            signal can lie this far outside its cell.
+        dither: peak of the triangular noise added before quantizing, or 0; one for all samples or
+            one for each. The true signal can lie this far outside its cell.
+        nominal_width: for each open or kept cell, the width that a method should reckon with: how
+            far the signal may well go beyond the one edge, or how much a kept sample is to be
+            doubted. Other entries are ignored. ``speechdq.restore`` chooses them if this is None.
     """
 
     level: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    dither: float = 0.0
+    dither: float | np.ndarray = 0.0
+    nominal_width: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.level)
 
     def __getitem__(self, index: Any) -> Cells:
-        return Cells(self.level[index], self.lower[index], self.upper[index], self.dither)
+        dither = self.dither[index] if isinstance(self.dither, np.ndarray) and self.dither.ndim else self.dither
+        nominal_width = None if self.nominal_width is None else self.nominal_width[index]
+        return Cells(self.level[index], self.lower[index], self.upper[index], dither, nominal_width)
 
     @property
     def width(self) -> np.ndarray:
         return self.upper - self.lower
 
     @property
-    def dither_variance(self) -> float:
+    def is_open(self) -> np.ndarray:
+        return np.isinf(self.width)
+
+    @property
+    def open_side(self) -> np.ndarray:
+        """1 where only the upper edge is infinite, -1 where only the lower one is, else 0."""
+        return np.isinf(self.upper).astype(np.int8) - np.isinf(self.lower)
+
+    @property
+    def is_kept(self) -> np.ndarray:
+        return self.lower == self.upper
+
+    @property
+    def dither_variance(self) -> float | np.ndarray:
         return self.dither**2 / 6
 
     def widened(self, share: float = 1.0) -> Cells:
         """Cells with hard edges, grown by a share of the dither. At 1 they hold the true signal."""
-        if not self.dither:
+        if not np.any(self.dither):
             return self
-        margin = share * self.dither
-        return Cells(self.level, self.lower - margin, self.upper + margin)
+        margin = share * self.dither if self.nominal_width is None else share * self.dither * ~self.is_kept
+        return replace(self, lower=self.lower - margin, upper=self.upper + margin, dither=0.0)
+
+    def closed(self) -> Cells:
+        """Ordinary cells: open and kept ones take their nominal width, and an open one's level moves outwards."""
+        if self.nominal_width is None:
+            return self
+        side, width, special = self.open_side, self.nominal_width, self.is_open | self.is_kept
+        lower = np.where(side > 0, self.lower, np.where(side < 0, self.upper - width, self.level - width / 2))
+        lower, upper = np.where(special, lower, self.lower), np.where(special, lower + width, self.upper)
+        guess = np.where(side > 0, lower + _LIKELY_OVERSHOOT * width, upper - _LIKELY_OVERSHOOT * width)
+        return Cells(np.where(side, guess, self.level), lower, upper, self.dither)
 
     def clip(self, signal: np.ndarray) -> np.ndarray:
         """The nearest signal that could have produced these cells."""
@@ -52,10 +87,28 @@ class Cells:
         return np.minimum(np.maximum(signal, possible.lower), possible.upper)
 
     @staticmethod
+    def kept(samples: np.ndarray, nominal_width: float | np.ndarray) -> Cells:
+        """Cells that leave these samples as they are."""
+        return Cells(samples, samples, samples, 0.0, np.broadcast_to(nominal_width, samples.shape))
+
+    @staticmethod
+    def where(condition: np.ndarray, chosen: Cells, other: Cells) -> Cells:
+        """Sample by sample, as ``numpy.where``."""
+        return _combined([chosen, other], lambda parts: np.where(condition, *parts))
+
+    @staticmethod
     def join(parts: Sequence[Cells]) -> Cells:
-        return Cells(
-            np.concatenate([part.level for part in parts]),
-            np.concatenate([part.lower for part in parts]),
-            np.concatenate([part.upper for part in parts]),
-            parts[-1].dither,
-        )
+        return _combined([part for part in parts if len(part)] or parts[-1:], np.concatenate)
+
+
+def _combined(parts: Sequence[Cells], combine: Any) -> Cells:
+    def field(name: str) -> np.ndarray:
+        values = ((getattr(part, name), part.level.shape) for part in parts)
+        return combine([np.broadcast_to(0.0 if value is None else value, shape) for value, shape in values])
+
+    if len(parts) == 1:
+        return parts[0]
+    one_dither = all(np.ndim(part.dither) == 0 and part.dither == parts[0].dither for part in parts)
+    dither = parts[0].dither if one_dither else field("dither")
+    nominal_width = None if all(part.nominal_width is None for part in parts) else field("nominal_width")
+    return Cells(field("level"), field("lower"), field("upper"), dither, nominal_width)

@@ -12,6 +12,8 @@ from speechdq.validation import check_choice, check_integer, check_number
 LAWS = ("uniform", "alaw", "mulaw")
 MAX_BITS = 16
 STANDARD_COMPRESSION = {"alaw": 87.6, "mulaw": 255.0}
+# Where it cannot be told whether a grid was dithered, half the power of dither is assumed. In steps.
+DOUBTFUL_DITHER = 0.5**0.5
 
 
 def mid_riser(bits: int, law: str = "uniform", *, compression: float | None = None) -> Quantizer:
@@ -57,3 +59,9 @@ def uniform_grid(
     edges = np.append(levels, levels[-1] + step) - (0 if rule == "floor" else step / 2)
     bits = max(1, math.ceil(math.log2(2 / step) - 0.01))
     return Quantizer("uniform", bits, levels, edges, rule, dither=step if dither else 0.0)
+
+
+def level_table(levels: np.ndarray) -> Quantizer:
+    """Any ascending levels, with the edges midway between them."""
+    beyond = np.r_[2 * levels[0] - levels[1], levels, 2 * levels[-1] - levels[-2]]
+    return Quantizer("table", math.ceil(math.log2(len(levels))), levels, (beyond[:-1] + beyond[1:]) / 2, "round")

@@ -1,4 +1,4 @@
-"""Clean speech held in memory, split by speaker."""
+"""Clean recordings held in memory, split by speaker."""
 
 from __future__ import annotations
 
@@ -16,12 +16,14 @@ from speechdq.errors import AudioError, SpeechdqWarning
 from speechdq.files import files_under
 
 _VALIDATION_SHARE = 0.03
-_SHORTEST_SECONDS = 0.25
+_SHORTEST_SECONDS = 0.1
+# However much there is of one speaker, it is drawn no more often than this much of another.
+_MOST_SECONDS_PER_SPEAKER = 60
 
 
 @dataclass(frozen=True)
 class Recording:
-    """Peak-normalised mono speech."""
+    """Peak-normalised and mono."""
 
     samples: np.ndarray
     rate: int
@@ -34,6 +36,9 @@ class Corpus:
         self.recordings = recordings
         self.speakers = {recording.speaker for recording in recordings}
         self.seconds = np.array([len(recording.samples) / recording.rate for recording in recordings])
+        speakers = np.unique([recording.speaker for recording in recordings], return_inverse=True)[1]
+        spoken = np.bincount(speakers, self.seconds)[speakers]
+        self._weights = self.seconds * np.minimum(1, _MOST_SECONDS_PER_SPEAKER / spoken)
         self._is_wideband = np.array([recording.rate > 24_000 for recording in recordings])
 
     @classmethod
@@ -46,7 +51,7 @@ class Corpus:
             except AudioError as error:
                 warnings.warn(f"skipped: {error}", SpeechdqWarning, stacklevel=2)
         if len(recordings) < 2:
-            raise AudioError(f"{folder} holds fewer than two usable recordings: add some, one is held out to validate")
+            raise AudioError(f"{folder} holds fewer than two usable recordings: add some")
         return cls(recordings)
 
     def split(self) -> tuple[Corpus, Corpus]:
@@ -63,8 +68,8 @@ class Corpus:
         return Corpus(training), Corpus(validation)
 
     def draw(self, rng: np.random.Generator, *, wideband: bool = False) -> Recording:
-        """A recording, by its duration; a full-band one if asked for and there is one."""
-        weights = self.seconds * self._is_wideband if wideband and self._is_wideband.any() else self.seconds
+        """A recording; a full-band one if asked for and there is one."""
+        weights = self._weights * self._is_wideband if wideband and self._is_wideband.any() else self._weights
         return self.recordings[rng.choice(len(weights), p=weights / weights.sum())]
 
 

@@ -6,13 +6,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from speechdq.training.examples import Batch
 from speechdq.training.network import frames_of
 
 WAVEFORM_WEIGHT = 1.8
 SPECTRUM_WEIGHT = 0.5
 LOUDNESS_WEIGHT = 1.0
 STRAY_WEIGHT = 0.6
+HARM_WEIGHT = 1.5
 
+# Of the quantization noise. A sound that was made on the grid has no error at all.
+_NEGLIGIBLE_ERROR = 0.02
 _BIN_HZ = 31.25
 _BARK_BANDS = 42
 _LISTENING_LEVEL_DB = 84.0
@@ -20,22 +24,21 @@ _ZWICKER_EXPONENT = 0.23
 _MASKED_SHARE = 0.25
 
 
-def restoration_loss(estimate: Tensor, clean: Tensor, loudness_power: Tensor, is_speech: Tensor) -> Tensor:
-    """Mean loss of a batch shaped (batch, blocks, hop).
+def restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
+    """Mean loss of a batch. Each term is a logarithm, so every depth counts alike however small its error.
 
-    Each term is a logarithm, so every depth counts alike however small its error.
-
-    Args:
-        loudness_power: the power of the recording that each example was cut from.
-        is_speech: 1 or 0 for each example. Other sounds are judged on their waveform alone.
+    Sounds other than speech are judged on their waveform alone, and pay extra for leaving it worse than it was.
     """
-    scale = loudness_power.rsqrt()[:, None, None]
-    estimate, clean = estimate[:, 1:-1] * scale, clean[:, 1:-1] * scale
-    waveform = torch.log((estimate - clean).square().mean(dim=(1, 2)) + 1e-9)
+    scale = batch.loudness_power.rsqrt()[:, None, None]
+    signals = (torch.lerp(estimate, batch.clean, batch.is_kept), batch.clean, batch.plain)
+    estimate, clean, plain = (signal[:, 1:-1] * scale for signal in signals)
+    floor = 1e-9 + (1 - batch.is_speech) * _NEGLIGIBLE_ERROR * batch.seen.noise.amin(dim=(1, 2)) / batch.loudness_power
+    waveform, before = (torch.log((signal - clean).square().mean(dim=(1, 2)) + floor) for signal in (estimate, plain))
     (ours, our_power), (theirs, their_power) = _spectrum(estimate), _spectrum(clean)
     heard = SPECTRUM_WEIGHT * _compressed_error(ours, our_power, theirs, their_power)
     heard = heard + LOUDNESS_WEIGHT * _loudness_error(our_power, their_power)
-    return (WAVEFORM_WEIGHT * waveform + torch.lerp(0.5 * waveform, heard, is_speech)).mean()
+    harm = HARM_WEIGHT * batch.is_bounded * (waveform - before).relu()
+    return (WAVEFORM_WEIGHT * waveform + torch.lerp(harm, heard, batch.is_speech)).mean()
 
 
 def stray_penalty(stray: Tensor) -> Tensor:

@@ -1,12 +1,11 @@
 """The learned prior as a differentiable network: unrolled expectation propagation.
 
 ``speechdq.methods.learned`` computes the same function without torch, block by block.
-Signals here are shaped (batch, blocks, hop); a frame spans two neighbouring blocks.
+Signals here are shaped (batch, blocks, hop); a frame spans two neighbouring blocks. The per-band
+state is shaped (batch, frames, channels, bands).
 """
 
-import math
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,59 +16,29 @@ from torch.nn import functional
 from speechdq.methods.learned import design
 from speechdq.methods.learned.design import BANDS, Design
 from speechdq.methods.learned.model import Model
+from speechdq.methods.learned.observation import Blocks
 from speechdq.quantization.cells import Cells
+from speechdq.training.cell_step import CellStep
+from speechdq.training.per_band import PerBand
+from speechdq.training.spectra import BandGains, BandPowers, Spectrum, frames_from
 
 
 @dataclass
 class Observation:
-    """A batch of cells, with what the network is told about each frame."""
+    """A batch of cells, as ``observation.Blocks`` describes them, and what the network is told about each frame."""
 
-    level: Tensor
-    centre: Tensor
-    half_width: Tensor
-    dither: Tensor
+    geometry: Tensor
     noise: Tensor
+    dither_variance: Tensor
     facts: Tensor
 
     @classmethod
     def of(cls, batch: list[Cells], hop: int) -> "Observation":
         rows = []
-        for cells in batch:
-            level, lower, upper = np.array([cells.level, cells.lower, cells.upper], np.float32).reshape(3, -1, hop)
-            blocks = Cells(level, lower, upper, cells.dither)
-            noise, facts = design.describe_cells(blocks)
-            centre, dither = (blocks.lower + blocks.upper) / 2, np.full((1, 1), cells.dither, np.float32)
-            rows.append((blocks.level, centre, blocks.width / 2, dither, noise[:, None], facts))
+        for blocks in (Blocks.of(cells, hop, Design.open_reach) for cells in batch):
+            noise, facts = blocks.noise_and_facts()
+            rows.append((blocks.geometry, noise[:, None], blocks.dither_variance()[:, None], facts))
         return cls(*(torch.from_numpy(np.stack(column)) for column in zip(*rows, strict=True)))
-
-
-class TruncatedNormal(torch.autograd.Function):
-    """Mean and variance of a standard normal within ``offset`` +- ``half_width``."""
-
-    @staticmethod
-    def forward(ctx: Any, offset: Tensor, half_width: Tensor) -> tuple[Tensor, Tensor]:
-        sign, widened = offset.sign(), half_width.clamp(min=design.MIN_HALF_WIDTH)
-        distance = offset.abs() - widened
-        near = distance.clamp(max=design.MAX_DISTANCE)
-        # Past eight deviations the density is nothing, and its denormals are slow.
-        far, excess = (near + 2 * widened).clamp_(max=8), distance.sub_(near)
-        near.clamp_(min=-8)
-        mass = (torch.erfc(near * 0.5**0.5) - torch.erfc(far * 0.5**0.5)).mul_(math.sqrt(math.pi / 2))
-        at_near = near.square().mul_(-0.5).exp_().div_(mass)
-        at_far = far.square().mul_(-0.5).exp_().div_(mass)
-        mean = at_near - at_far
-        above, below = mean - near, far - mean
-        variance = 1 - at_near * above - at_far * below
-        ctx.save_for_backward(sign, at_near, at_far, above, below, variance, half_width >= widened)
-        return excess.add_(mean).mul_(sign), variance
-
-    @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, Tensor]:
-        sign, at_near, at_far, above, below, variance, wide = ctx.saved_tensors
-        of_mean, of_variance = gradients[0] * sign, gradients[1]
-        of_near = (of_mean * above).addcmul_(of_variance, variance - above.square()).mul_(at_near)
-        of_far = (of_mean * below).addcmul_(of_variance, below.square() - variance).mul_(at_far)
-        return (of_near + of_far).mul_(sign), (of_far - of_near).mul_(wide)
 
 
 def shifted(sequence: Tensor, frames: int) -> Tensor:
@@ -87,18 +56,10 @@ def overlap_add(frames: Tensor, first: Tensor, last: Tensor) -> Tensor:
     return torch.cat([first, falling], dim=1) + torch.cat([rising, last], dim=1)
 
 
-@cache
-def band_matrices(hop: int) -> tuple[Tensor, Tensor]:
-    """The band of each bin, and the factor that turns a band's summed power into power per sample."""
-    counts = np.maximum(design.bins_in_band(hop), 1)
-    return torch.from_numpy(design.band_of_bin(hop)), torch.from_numpy(1 / (counts * hop))
-
-
 def log_bands(spectrum: Tensor, noise: Tensor) -> Tensor:
-    band, scale = band_matrices(spectrum.shape[2] - 1)
-    real, imaginary = torch.view_as_real(spectrum).square().unbind(-1)
-    power = spectrum.real.new_zeros(*spectrum.shape[:2], BANDS).index_add(2, band, real + imaginary)
-    return torch.log(power * scale / noise + design.POWER_FLOOR)
+    """Each band's power per sample, over the noise."""
+    scale = torch.from_numpy(2 / np.maximum(design.bins_in_band(spectrum.shape[2] // 2 - 1), 1))
+    return torch.log(BandPowers.apply(spectrum) * (scale / noise) + design.POWER_FLOOR)
 
 
 class Prior(nn.Module):
@@ -122,21 +83,17 @@ class Prior(nn.Module):
 
     def forward(self, heard: Tensor, facts: Tensor, trunk: Tensor, state: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         ahead = shifted(normalized(trunk), self.lookahead)
-        trunk = trunk + self.read(torch.cat([heard, state[..., 0], facts], dim=2))
+        trunk = trunk + self.read(torch.cat([heard, state[:, :, 0], facts], dim=2))
         now = normalized(trunk)
         taps = torch.cat([ahead, now, shifted(now, -1), shifted(now, -self.memory)], dim=2)
         gate, value = self.mix(taps).chunk(2, dim=2)
         trunk = trunk + self.write(gate.relu() * value)
         summary = normalized(trunk)
-        context = self.context(summary).unflatten(2, (BANDS, -1))
-        planes = causally_padded(torch.cat([shifted(state, 1), heard[..., None], context], dim=3))
-        update = self.update(self.local(planes.permute(0, 3, 1, 2)).relu_())
-        return trunk, state + update.permute(0, 2, 3, 1), self.cell(summary)
-
-
-def causally_padded(planes: Tensor) -> Tensor:
-    """Two frames of silence in front, which makes a three-frame convolution causal."""
-    return functional.pad(planes, (0, 0, 0, 0, 2, 0))
+        # A model file holds the context's outputs band by band, and the kernel takes them plane by plane.
+        order = torch.arange(self.context.out_features).view(BANDS, -1).T.flatten()
+        context = functional.linear(summary, self.context.weight[order], self.context.bias[order])
+        state = PerBand.apply(state, heard, context, *self.local.parameters(), *self.update.parameters())
+        return trunk, state, self.cell(summary)
 
 
 def normalized(trunk: Tensor) -> Tensor:
@@ -156,7 +113,8 @@ class Network(nn.Module):
 
     @classmethod
     def of(cls, model: Model) -> "Network":
-        network = cls(model.design)
+        """To train further. Whatever the model made of open cells, from now on it sees their full reach."""
+        network = cls(replace(model.design, open_reach=Design.open_reach))
         network.load_state_dict({name: torch.from_numpy(weight) for name, weight in model.weights.items()})
         return network
 
@@ -165,56 +123,52 @@ class Network(nn.Module):
 
     def forward(self, seen: Observation) -> tuple[Tensor, Tensor]:
         """The estimate, and how far the last belief strays from each cell, beyond what its spread explains."""
-        hop = seen.level.shape[2]
+        level, centre, half_width, dither_variance = seen.geometry.unbind(2)
+        hop = level.shape[2]
         window = torch.from_numpy(design.window(hop))
         fade = window.square()
-        band, _ = band_matrices(hop)
         share = torch.from_numpy(design.bins_in_band(hop) / (hop + 1))
-        dither_variance = seen.dither.square() / 6
-        edges = seen.level[:, :1] * fade[hop:], seen.level[:, -1:] * fade[:hop]
+        edges = level[:, :1] * fade[hop:], level[:, -1:] * fade[:hop]
 
-        frames, noise = frames_of(seen.level), seen.noise
+        frames, noise = frames_of(level), seen.noise
         stage_facts = torch.zeros(*noise.shape[:2], design.STAGE_FACTS)
         for number, stage in enumerate(self.stages):
-            spectrum = torch.fft.rfft(frames * window)
+            spectrum = Spectrum.apply(frames * window)
             log_snr = log_bands(spectrum, noise)
             heard = design.LOG_SCALE * log_snr
             if number == 0:
                 trunk = self.first_trunk(torch.cat([heard, seen.facts], dim=2))
-                state = heard[..., None] * self.first_state + self.band_state
+                state = heard[:, :, None] * self.first_state[:, None] + self.band_state.T
             trunk, state, controls = stage(heard, torch.cat([seen.facts, stage_facts], dim=2), trunk, state)
 
             # Prior step: shrink each band, then take out the input's own echo (the Onsager term).
-            removed = torch.sigmoid(1 - log_snr - state[..., 0] / design.LOG_SCALE)
+            removed = torch.sigmoid(1 - log_snr - state[:, :, 0] / design.LOG_SCALE)
             mean_removed = (removed @ share)[..., None]
             log_odds = torch.log((1.001 - mean_removed) / (0.001 + mean_removed))
             echo = design.MAX_ECHO * torch.sigmoid(log_odds + controls[..., :1])
             kept = torch.maximum(1 - echo, mean_removed / self.shape.max_removal(number))
-            gain = (1 - removed / kept).index_select(2, band)
-            filtered = torch.view_as_complex(torch.view_as_real(spectrum) * gain[..., None])
-            mean = overlap_add(torch.fft.irfft(filtered, 2 * hop) * window, *edges)
+            filtered = BandGains.apply(spectrum, 1 - removed / kept)
+            mean = overlap_add(frames_from(filtered) * window, *edges)
             log_spread = log_odds.clamp(max=3) + 2 * controls[..., 1:] + torch.log(noise / seen.noise)
             log_spread = design.MAX_LOG_SPREAD * torch.tanh(log_spread / design.MAX_LOG_SPREAD)
             frame_spread = torch.sqrt(seen.noise * torch.exp(log_spread))
             spreads = torch.cat([frame_spread[:, :1], frame_spread, frame_spread[:, -1:]], dim=1)
-            prior_variance = torch.lerp(spreads[:, :-1], spreads[:, 1:], fade[:hop]).square()
 
             # Cell step: what each cell says about a Gaussian belief, as a Newton step.
-            sharpness = torch.rsqrt(prior_variance + dither_variance)
-            shift, variance = TruncatedNormal.apply((seen.centre - mean) * sharpness, seen.half_width * sharpness)
-            pull = shift * sharpness
+            pull, sums = CellStep.apply(seen.geometry, mean, spreads[..., 0])
             if number == len(self.stages) - 1:
                 break
-            curvature = (1 - variance) * sharpness.square()
-            precision = frames_of(curvature) @ (fade / hop)[:, None] + design.MIN_PRECISION / seen.noise
-            frames = frames_of(mean) + frames_of(pull) / precision
-            uncertain = (frames_of(variance) @ (fade / hop)[:, None]).clamp(min=1e-3)
-            noise = (
-                uncertain + dither_variance / (frame_spread.square() + dither_variance) * (1 - uncertain)
-            ) / precision
+            precision = sums[:, :-1, :1] + sums[:, 1:, 1:2] + design.MIN_PRECISION / seen.noise
+            frames = torch.addcmul(frames_of(mean), frames_of(pull), 1 / precision)
+            uncertain = (sums[:, :-1, 2:3] + sums[:, 1:, 3:]).clamp(min=1e-3)
+            dither_share = seen.dither_variance / (frame_spread.square() + seen.dither_variance)
+            noise = (uncertain + dither_share * (1 - uncertain)) / precision
             stage_facts = design.LOG_SCALE * torch.cat([torch.log(noise / seen.noise), log_spread], dim=2)
 
-        reach = seen.half_width + seen.dither
-        estimate = torch.clamp(mean + prior_variance * pull, seen.centre - reach, seen.centre + reach)
-        stray = ((mean - seen.centre).abs() - reach - design.MAX_DISTANCE / sharpness.detach()).relu()
-        return estimate, stray / seen.half_width.mean(dim=2, keepdim=True)
+        variance = torch.lerp(spreads[:, :-1], spreads[:, 1:], fade[:hop]).square()
+        reach = half_width + (6 * dither_variance).sqrt()
+        estimate = torch.clamp(mean + variance * pull, centre - reach, centre + reach)
+        stray = (
+            (mean - centre).abs() - reach - design.MAX_DISTANCE * (variance.detach() + dither_variance).sqrt()
+        ).relu()
+        return estimate, stray / half_width.mean(dim=2, keepdim=True)

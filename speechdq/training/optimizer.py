@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 _MOMENTUM, _MEMORY = 0.93, 0.99
-_LARGEST_ROTATED_SIDE = 300
+_LARGEST_ROTATED_SIDE = 320
 _STEPS_PER_BASIS = 25
 
 

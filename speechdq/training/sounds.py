@@ -3,13 +3,29 @@
 import numpy as np
 
 
-def other_sound(length: int, rate: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-    """Noise, tones or notes with a peak of at most 1, and their power."""
-    sound = (_noise, _noise, _tones, _notes, _notes)[rng.integers(5)](length, rate, rng)
+def other_sound(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """Noise, tones or notes."""
+    sound = (_noise, _noise, _tones, _tones, _notes)[rng.integers(5)](length, rate, rng)
     if rng.random() < 0.3:
         sound = sound / np.std(sound) + _noise(length, rate, rng) * 10 ** (-rng.uniform(10, 60) / 20)
-    sound *= rng.uniform(0.5, 1) / np.abs(sound).max()
-    return sound, float(np.mean(sound**2))
+    return sound
+
+
+def chip_sound(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """Pulse, sawtooth and triangle waves as sound chips make them: with sharp edges, and in steps."""
+    sound = np.zeros(length)
+    for _ in range(rng.choice([1, 1, 1, 2, 3])):
+        note = np.arange(length) * rng.choice([1, 1, 1, 3, 10]) // length
+        hertz = np.exp(rng.uniform(np.log(50), np.log(1200)) + rng.normal(0, 0.2, 10))[note]
+        glide = np.linspace(0, rng.uniform(-1, 1) * (rng.random() < 0.2), length)
+        phase = (rng.random() + np.cumsum(hertz * np.exp(glide)) / rate) % 1
+        pulse = np.where(phase < rng.choice([0.5, 0.5, 0.25, 0.125]), 1.0, -1.0)
+        wave = (pulse, pulse, 2 * phase - 1, 2 * phase - 1, np.abs(4 * phase - 2) - 1)[rng.integers(5)]
+        if rng.random() < 0.15:
+            wave = np.round(7.5 * wave + 0.5) / 7.5
+        fading = np.ceil(15 * np.linspace(1, rng.uniform(0, 1), length)) / 15 if rng.random() < 0.25 else 1
+        sound += rng.uniform(0.3, 1) * wave * fading
+    return sound
 
 
 def with_treble(speech: np.ndarray, rate: int, above_hz: float, rng: np.random.Generator) -> np.ndarray:
@@ -37,6 +53,8 @@ def _tones(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     sound = np.zeros(length)
     for _ in range(rng.choice([1, 1, 2, 4])):
         hertz = np.exp(rng.uniform(np.log(40), np.log(0.48 * rate)))
+        if rng.random() < 0.3:
+            hertz = rng.uniform(0.05, 0.48) * rate
         if rng.random() < 0.4:
             # Test tones have round frequencies, so their quantization error is tonal too.
             hertz = min(max(round(hertz, rng.choice([-2, -2, -3])), 50), 0.45 * rate)

@@ -58,6 +58,7 @@ def train(
     steps: int | None = None,
     seed: int = 0,
     start: Model | None = None,
+    sounds: Path | None = None,
     jobs: int = 2,
     report: Callable[[Status], None] = lambda status: None,
 ) -> Status:
@@ -67,21 +68,24 @@ def train(
         minutes: the time budget, over all resumed runs. The learning rate reaches zero with it.
         steps: a budget in steps instead, which makes the result independent of the machine's speed.
         start: a model to fine-tune; without one, training starts from random weights.
+        sounds: a folder tree of recordings that are not speech, which the model should not harm.
     """
     check_writable(output)
     training, validation = Corpus.read(folder).split()
+    others = Corpus.read(sounds) if sounds else None
     _tune_process()
     torch.manual_seed(seed)
     network = Network.of(start) if start else Network(Design())
     optimizer = Soap(network.parameters(), lr=0.0, weight_decay=0.02)
     recipe = {"seed": seed, "fine_tuned": start is not None, "speakers": len(training.speakers)}
     recipe["speech_seconds"] = round(training.seconds.sum())
+    recipe |= {"sound_seconds": round(others.seconds.sum())} if others else {}
     status = _resume(checkpoint_path(output), recipe, network, optimizer)
     validation_rng = np.random.default_rng(0)
     held_out = [draw_batch(validation, _CROPS_PER_BATCH, validation_rng) for _ in range(_VALIDATION_BATCHES)]
 
     def gradients(part: int) -> tuple[torch.Tensor, ...]:
-        batch = draw_batch(training, _CROPS_PER_BATCH, np.random.default_rng([seed, status.step, part]))
+        batch = draw_batch(training, _CROPS_PER_BATCH, np.random.default_rng([seed, status.step, part]), others=others)
         estimate, stray = network(batch.seen)
         return torch.autograd.grad(_loss(estimate, stray, batch), list(network.parameters()))
 
@@ -133,15 +137,17 @@ def _interruptions_held() -> Iterator[list[int]]:
 
 
 def _loss(estimate: torch.Tensor, stray: torch.Tensor, batch: Batch) -> torch.Tensor:
-    return restoration_loss(estimate, batch.clean, batch.loudness_power, batch.is_speech) + stray_penalty(stray)
+    return restoration_loss(estimate, batch) + stray_penalty(stray)
 
 
 @torch.no_grad()
 def _validate(network: Network, batch: Batch) -> tuple[float, float]:
-    """The loss, and the mean SNR gained in dB."""
+    """The loss, and the mean SNR that speech gains, in dB."""
     estimate, stray = network(batch.seen)
-    before, after = ((signal - batch.clean).square().sum(dim=(1, 2)) + 1e-12 for signal in (batch.seen.level, estimate))
-    return _loss(estimate, stray, batch).item(), 10 * torch.log10(before / after).mean().item()
+    errors = ((signal - batch.clean) * (1 - batch.is_kept) for signal in (batch.plain, estimate))
+    before, after = (error.square().sum(dim=(1, 2)) + 1e-12 for error in errors)
+    gains = 10 * torch.log10(before / after)[batch.is_speech > 0]
+    return _loss(estimate, stray, batch).item(), gains.mean().item()
 
 
 def _resume(path: Path, recipe: dict[str, int], network: Network, optimizer: Soap) -> Status:

@@ -1,4 +1,4 @@
-"""What training and inference must agree on: the network's shape, its bands and its inputs."""
+"""What training and inference must agree on: the network's shape, its bands and its limits."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,16 +6,16 @@ from functools import cache
 import numpy as np
 
 from speechdq.methods.framing import scaled_length
-from speechdq.quantization.cells import Cells
-from speechdq.validation import check_integer
+from speechdq.validation import check_integer, check_number
 
 HOP_AT_16_KHZ = 256
 
 # First bin of each band. Bins are about 31 Hz apart at every rate: single bins follow the
 # harmonics up to 2.5 kHz, and the last eight bands lie above 8 kHz.
-BAND_STARTS = np.r_[0:80, 80:144:2, 144:192:3, 192:256:8, 257, 289, 321, 369, 417, 481, 561, 657]
+SINGLE_BINS = 80
+BAND_STARTS = np.r_[0:SINGLE_BINS, SINGLE_BINS:144:2, 144:192:3, 192:256:8, 257, 289, 321, 369, 417, 481, 561, 657]
 BANDS = len(BAND_STARTS)
-CELL_FACTS = 8
+CELL_FACTS = 12
 STAGE_FACTS = 2
 CONTEXT_CHANNELS = 2
 
@@ -43,6 +43,7 @@ class Design:
         trunk: width of the full-band state.
         channels: width of the per-band state.
         hidden: width of the per-band layer.
+        open_reach: how many times its nominal width the cell step takes an open cell to be.
     """
 
     memories: tuple[int, ...] = (3, 6, 12, 24, 2)
@@ -50,11 +51,13 @@ class Design:
     trunk: int = 96
     channels: int = 5
     hidden: int = 16
+    open_reach: float = 12.0
 
     def __post_init__(self) -> None:
         check_integer("the number of stages", len(self.memories), 1, 100)
         for size in (*self.memories, self.foresight, self.trunk, self.channels, self.hidden):
             check_integer("a network size", size, 1, 4096)
+        check_number("the reach of open cells", self.open_reach, 1, 100)
 
     def lookahead(self, stage: int) -> int:
         return 1 if stage else self.foresight
@@ -93,42 +96,11 @@ def window(hop: int) -> np.ndarray:
 
 
 @cache
-def band_of_bin(hop: int) -> np.ndarray:
-    return np.searchsorted(BAND_STARTS, np.arange(hop + 1), side="right") - 1
+def band_edges(hop: int) -> np.ndarray:
+    """Where each band starts, and the last one ends, in a spectrum of pairs of reals. Some may be empty."""
+    return 2 * np.append(np.minimum(BAND_STARTS, hop + 1), hop + 1).astype(np.uint64)
 
 
 @cache
 def bins_in_band(hop: int) -> np.ndarray:
-    return np.bincount(band_of_bin(hop), minlength=BANDS).astype(np.float32)
-
-
-def frame_mean(blocks: np.ndarray) -> np.ndarray:
-    """Window-weighted mean over each two neighbouring blocks: (..., n, hop) -> (..., n - 1)."""
-    hop = blocks.shape[-1]
-    rising, falling = (window(hop) ** 2 / hop).reshape(2, hop)
-    return blocks[..., :-1, :] @ rising + blocks[..., 1:, :] @ falling
-
-
-def describe_cells(blocks: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """Each frame's quantization noise power, and its CELL_FACTS, from float32 cells shaped (n, hop).
-
-    No fact depends on the signal's scale, which lets one model serve every law and depth.
-    """
-    width = blocks.width
-    power = width**2 / 12 + blocks.dither_variance
-    noise = frame_mean(power)
-    block_noise = power.mean(axis=1)
-    outer = frame_mean((np.minimum(-blocks.lower, blocks.upper) < -0.01 * width).astype(np.float32))
-    changes = np.zeros_like(width)
-    changes[:, 1:] = blocks.level[:, 1:] != blocks.level[:, :-1]
-    facts = [
-        2 * outer - 1,
-        np.log(outer + 2e-3) / 3 + 1,
-        4 * frame_mean(changes) - 1,
-        np.log(noise * frame_mean(1 / power)) / 3,
-        np.log(block_noise[1:] / block_noise[:-1]) / 2,
-        frame_mean((np.abs(blocks.level) < 0.1 * width).astype(np.float32)),
-        1.5 * blocks.dither_variance / noise,
-        np.full_like(noise, np.log2(width.shape[1] / HOP_AT_16_KHZ)),
-    ]
-    return noise, np.stack(facts, axis=-1)
+    return np.diff(band_edges(hop)).astype(np.float32) / 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,12 @@ import numpy as np
 
 from speechdq.errors import ModelError
 from speechdq.files import PathLike, atomic_write
-from speechdq.methods.learned.design import Design
+from speechdq.methods.learned.design import BANDS, CELL_FACTS, Design
 
 FORMAT_NAME = "speechdq-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SHIPPED_PATH = Path(__file__).with_name("speech.npz")
+_VERSION_1_CELL_FACTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +53,29 @@ class Model:
                 design = Design(**{**header["design"], "memories": tuple(header["design"]["memories"])})
                 shapes = design.weight_shapes()
                 weights = {name: archive[name].astype(np.float32) for name in shapes}
+                if header["version"] == 1:
+                    # It has never seen an open cell, and does best if the cell is only stretched.
+                    design = replace(design, open_reach=1.0)
+                    weights = {name: with_later_facts(name, weight) for name, weight in weights.items()}
         except OSError as error:
             raise ModelError(f"cannot read the model {path}: {error.strerror or error}; {remedy}") from None
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise ModelError(f"{path} is not a speechdq model, or is damaged: {remedy}") from None
         if any(weight.shape != shapes[name] or not np.isfinite(weight).all() for name, weight in weights.items()):
             raise ModelError(f"{path} holds weights that are misshapen or not finite: {remedy}")
         return cls(design, weights, header.get("training", {}))
+
+
+def later_fact_columns(name: str) -> list[int]:
+    """Where a weight of format version 1 lacks columns, for the facts about open and kept cells."""
+    if not name.endswith(("first_trunk.weight", "read.weight")):
+        return []
+    return [BANDS * (1 + name.endswith("read.weight")) + _VERSION_1_CELL_FACTS] * (CELL_FACTS - _VERSION_1_CELL_FACTS)
+
+
+def with_later_facts(name: str, weight: np.ndarray) -> np.ndarray:
+    """A weight of format version 1. Zeros for the facts that it lacks leave its function as it was."""
+    return np.insert(weight, columns, 0, axis=1) if (columns := later_fact_columns(name)) else weight
 
 
 @cache

@@ -10,11 +10,13 @@ import numpy as np
 
 from speechdq.jit import inlined, kernel
 from speechdq.methods.learned import design
+from speechdq.methods.learned.observation import CENTRE, DITHER_VARIANCE, HALF_WIDTH
 
 _ZERO, _HALF, _ONE, _TWO = map(np.float32, (0, 0.5, 1, 2))
-_MIN_HALF_WIDTH, _MAX_DISTANCE = np.float32(design.MIN_HALF_WIDTH), np.float32(design.MAX_DISTANCE)
+MIN_HALF_WIDTH, _MAX_DISTANCE = np.float32(design.MIN_HALF_WIDTH), np.float32(design.MAX_DISTANCE)
 _NEGLIGIBLE_BEYOND, _WHOLE_MASS = np.float32(8), np.float32(math.sqrt(2 * math.pi))
 _LOG2_E, _LOWEST_EXPONENT = np.float32(math.log2(math.e)), np.float32(-60)
+_NEXT = np.uint64(1)
 _MILLS_BEND = np.float32(0.25)
 
 
@@ -50,12 +52,13 @@ def _density_and_tail(x: np.float32) -> tuple[np.float32, np.float32]:
 
 
 @inlined
-def _truncated_normal(offset: np.float32, half_width: np.float32) -> tuple[np.float32, np.float32]:
+def truncated_normal(offset: np.float32, half_width: np.float32) -> tuple[np.float32, ...]:
     """Mean and variance of a standard normal within ``offset`` +- ``half_width``.
 
-    The interval is mirrored to the positive side, where its near edge dominates and nothing cancels.
+    The interval is mirrored to the positive side, where its near edge dominates and nothing cancels. For
+    gradients there follow the mirroring's sign, and each edge's density and distance from the mean.
     """
-    half_width = max(half_width, _MIN_HALF_WIDTH)
+    half_width = max(half_width, MIN_HALF_WIDTH)
     distance = abs(offset) - half_width
     near = min(distance, _MAX_DISTANCE)
     far, excess = min(near + _TWO * half_width, _NEGLIGIBLE_BEYOND), distance - near
@@ -63,58 +66,59 @@ def _truncated_normal(offset: np.float32, half_width: np.float32) -> tuple[np.fl
     at_near, beyond_near = _density_and_tail(abs(near))
     at_far, beyond_far = _density_and_tail(far)
     per_mass = _ONE / ((_WHOLE_MASS - beyond_near if near < _ZERO else beyond_near) - beyond_far)
-    mean = (at_near - at_far) * per_mass
-    variance = _ONE - per_mass * (at_near * (mean - near) + at_far * (far - mean))
+    at_near, at_far = at_near * per_mass, at_far * per_mass
+    mean = at_near - at_far
+    variance = _ONE - at_near * (mean - near) - at_far * (far - mean)
     sign = _ONE if offset > _ZERO else -_ONE if offset < _ZERO else _ZERO
-    return sign * (mean + excess), variance
+    return sign * (mean + excess), variance, sign, at_near, mean - near, at_far, far - mean
+
+
+@kernel
+def overlap_add(frames: np.ndarray, window: np.ndarray, falling: np.ndarray, blocks: np.ndarray) -> None:
+    """``falling`` is the windowed second half of the frame before; it is updated."""
+    hop = len(falling)
+    for block in range(len(frames)):
+        frame, later, fading, samples = frames[block], frames[block, hop:], window[hop:], blocks[block]
+        for i in range(hop):
+            samples[i] = falling[i] + frame[i] * window[i]
+        for i in range(hop):
+            falling[i] = later[i] * fading[i]
 
 
 @kernel
 def cell_step(
-    cells: np.ndarray,
-    filtered: np.ndarray,
-    falling: np.ndarray,
+    geometry: np.ndarray,
+    means: np.ndarray,
     spreads: np.ndarray,
     window: np.ndarray,
-    dither_variance: np.float32,
-    means: np.ndarray,
     pulls: np.ndarray,
-    posteriors: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Overlap-add the filtered frames into a Gaussian belief, and see what the cells say about it.
+    """What the cells say about a Gaussian belief.
 
     Args:
-        cells: (blocks, 3, hop): level, centre and half width.
-        falling: the windowed second half of the frame before; it is updated.
-        spreads: the belief's standard deviation at each frame, the one before included.
-        means, pulls, posteriors: filled with the belief's mean, the cells' pull, and the posterior mean.
+        geometry: as in ``observation.Blocks``.
+        means: the belief's mean, shaped (blocks, hop).
+        spreads: its standard deviation at each frame, the one before included.
+        pulls: filled with the cells' pull; times the belief's variance, it leads to the posterior mean.
         sums: (blocks, 4), filled with the means of the curvature and of the posterior's share of the
             variance; each first under a rising window, then under a falling one.
     """
-    hop = len(falling)
-    for block in range(len(filtered)):
-        mean, pull, posterior = means[block], pulls[block], posteriors[block]
-        frame, centre, half_width = filtered[block], cells[block, 1], cells[block, 2]
-        later, fading = frame[hop:], window[hop:]
-        for i in range(hop):
-            mean[i] = falling[i] + frame[i] * window[i]
-        for i in range(hop):
-            falling[i] = later[i] * fading[i]
+    hop = means.shape[1]
+    for block in range(len(means)):
+        mean, pull, own = means[block], pulls[block], geometry[block]
+        centre, half_width, dither_variance = own[CENTRE], own[HALF_WIDTH], own[DITHER_VARIANCE]
         before, change = spreads[block], spreads[block + 1] - spreads[block]
         curvature = rising_curvature = share = rising_share = _ZERO
         for i in range(hop):
             rising = window[i] * window[i]
             spread = before + change * rising
-            sharpness = _ONE / np.sqrt(spread * spread + dither_variance)
-            shift, variance = _truncated_normal((centre[i] - mean[i]) * sharpness, half_width[i] * sharpness)
+            sharpness = _ONE / np.sqrt(spread * spread + dither_variance[i])
+            shift, variance = truncated_normal((centre[i] - mean[i]) * sharpness, half_width[i] * sharpness)[:2]
             pull[i] = shift * sharpness
             bend = (_ONE - variance) * sharpness * sharpness
             curvature, rising_curvature = curvature + bend, rising_curvature + bend * rising
             share, rising_share = share + variance, rising_share + variance * rising
-        for i in range(hop):
-            spread = before + change * window[i] * window[i]
-            posterior[i] = mean[i] + spread * spread * pull[i]
         sums[block, 0], sums[block, 1] = rising_curvature / hop, (curvature - rising_curvature) / hop
         sums[block, 2], sums[block, 3] = rising_share / hop, (share - rising_share) / hop
 
@@ -134,16 +138,33 @@ def newton_frames(
 
 
 @kernel
-def band_snr(spectrum: np.ndarray, noise: np.ndarray, bands: np.ndarray, scales: np.ndarray, snr: np.ndarray) -> None:
-    """Each band's power over the noise, floored. ``bands`` gives the band of each bin."""
-    for frame in range(len(spectrum)):
-        bins, power, per_noise = spectrum[frame], snr[frame], _ONE / noise[frame]
-        for band in range(len(power)):
-            power[band] = _ZERO
-        for i in range(len(bins)):
-            power[bands[i]] += bins[i].real * bins[i].real + bins[i].imag * bins[i].imag
-        for band in range(len(power)):
-            power[band] = power[band] * scales[band] * per_noise + np.float32(design.POWER_FLOOR)
+def band_products(first: np.ndarray, second: np.ndarray, edges: np.ndarray, sums: np.ndarray) -> None:
+    """The dot product of two spectra within each band; of a spectrum with itself, the band's power."""
+    for frame in range(len(sums)):
+        one, other, own = first[frame], second[frame], sums[frame]
+        singles = min(design.SINGLE_BINS, len(one) // 2)
+        for band in range(singles):
+            own[band] = one[2 * band] * other[2 * band] + one[2 * band + 1] * other[2 * band + 1]
+        for band in range(singles, design.BANDS):
+            product, i = _ZERO, edges[band]
+            while i < edges[band + 1]:
+                product += one[i] * other[i] + one[i + _NEXT] * other[i + _NEXT]
+                i += _NEXT + _NEXT
+            own[band] = product
+
+
+@kernel
+def scale_bands(spectrum: np.ndarray, gains: np.ndarray, edges: np.ndarray, scaled: np.ndarray) -> None:
+    for frame in range(len(gains)):
+        old, own, new = spectrum[frame], gains[frame], scaled[frame]
+        singles = min(design.SINGLE_BINS, len(old) // 2)
+        for band in range(singles):
+            new[2 * band], new[2 * band + 1] = own[band] * old[2 * band], own[band] * old[2 * band + 1]
+        for band in range(singles, design.BANDS):
+            gain, i = own[band], edges[band]
+            while i < edges[band + 1]:
+                new[i], new[i + _NEXT] = gain * old[i], gain * old[i + _NEXT]
+                i += _NEXT + _NEXT
 
 
 @kernel
@@ -154,14 +175,3 @@ def removed_share(heard: np.ndarray, state: np.ndarray, removed: np.ndarray) -> 
             logit = _ONE - (heard[frame, band] + state[frame, 0, band]) * np.float32(1 / design.LOG_SCALE)
             odds = _exp(-abs(logit))
             removed[frame, band] = (odds if logit < _ZERO else _ONE) / (_ONE + odds)
-
-
-@kernel
-def shrink(spectrum: np.ndarray, removed: np.ndarray, boosts: np.ndarray, bands: np.ndarray) -> None:
-    """``spectrum`` holds pairs of reals."""
-    for frame in range(len(spectrum)):
-        pairs, shares, boost = spectrum[frame], removed[frame], boosts[frame]
-        for i in range(len(bands)):
-            gain = _ONE - boost * shares[bands[i]]
-            pairs[2 * i] *= gain
-            pairs[2 * i + 1] *= gain

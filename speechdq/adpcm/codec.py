@@ -1,0 +1,113 @@
+"""What the ADPCM codecs share: their interface, the packing of codes, and the making of cells."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from speechdq.jit import inlined
+from speechdq.quantization.cells import Cells
+
+FULL_SCALE = 32768
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """Each channel's cells, and how many blocks were too damaged to decode, and are silent."""
+
+    channels: list[Cells]
+    damaged_blocks: int = 0
+
+
+Decode = Callable[[bytes], Decoded]
+"""Takes whole blocks, in order; only the last of a recording may be short."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Codec(ABC):
+    """One way of coding a recording.
+
+    Attributes:
+        law: ``ima``, ``microsoft``, ``oki`` or ``g726``.
+    """
+
+    law: ClassVar[str]
+    title: ClassVar[str]
+    bits: int = 4
+    channels: int = 1
+
+    def __str__(self) -> str:
+        return f"{self.bits}-bit {self.title} ADPCM"
+
+    @property
+    def block_bytes(self) -> int:
+        """The least that can be decoded by itself. Without blocks, it is eight frames."""
+        return self.bits * self.channels
+
+    def frames_in(self, byte_count: int) -> int:
+        return 8 * byte_count // (self.bits * self.channels)
+
+    @abstractmethod
+    def decoder(self) -> Decode: ...
+
+    def dialects(self) -> Sequence[Codec]:
+        """The ways in which encoders of this codec differ without saying so, the commonest first."""
+        return [self]
+
+
+def unpack(data: np.ndarray, bits: int, *, low_first: bool) -> np.ndarray:
+    """The codes in the bytes along the last axis."""
+    if bits == 4:
+        nibbles = (data & 15, data >> 4)
+        return np.stack(nibbles if low_first else nibbles[::-1], axis=-1).reshape(*data.shape[:-1], -1)
+    count = 8 * data.shape[-1] // bits
+    digits = np.unpackbits(data, axis=-1, count=count * bits, bitorder="little" if low_first else "big")
+    places = 1 << np.arange(bits, dtype=np.uint8)
+    return digits.reshape(*data.shape[:-1], count, bits) @ (places if low_first else places[::-1])
+
+
+def interleaved_codes(data: bytes, codec: Codec, *, low_first: bool) -> np.ndarray:
+    """The codes of a stream without blocks, a row for each channel."""
+    codes = unpack(np.frombuffer(data, np.uint8), codec.bits, low_first=low_first)
+    return codes[: len(codes) - len(codes) % codec.channels].reshape(-1, codec.channels).T.copy()
+
+
+def padded_blocks(data: bytes, block_bytes: int) -> np.ndarray:
+    """A row for each block, with zeros after a short last one."""
+    return np.frombuffer(data + bytes(-len(data) % block_bytes), np.uint8).reshape(-1, block_bytes)
+
+
+def as_integers(signal: np.ndarray) -> np.ndarray:
+    """What an encoder is given: 16-bit samples."""
+    return np.round(signal * FULL_SCALE).clip(-FULL_SCALE, FULL_SCALE - 1).astype(np.int64)
+
+
+def new_table(length: int) -> np.ndarray:
+    """Room for cells, which a kernel fills by ``store_cell``."""
+    return np.empty((4, length))
+
+
+def cells_in(table: np.ndarray) -> Cells:
+    return Cells(table[0], table[1], table[2], 0.0, table[3])
+
+
+@inlined
+def store_cell(
+    table: np.ndarray, place: int, level: float, lower: float, upper: float, open_side: int, overshoot: float
+) -> None:
+    """All in 16-bit units. ``open_side`` is -1, 0 or 1, and ``overshoot`` is in widths of the cell."""
+    lower, upper = min(lower, level), max(upper, level)
+    table[0, place] = level / FULL_SCALE
+    table[1, place] = -np.inf if open_side < 0 else lower / FULL_SCALE
+    table[2, place] = np.inf if open_side > 0 else upper / FULL_SCALE
+    table[3, place] = (1 + overshoot) * (upper - lower) / FULL_SCALE
+
+
+@inlined
+def store_kept(table: np.ndarray, place: int, level: float, width: float) -> None:
+    table[0, place] = table[1, place] = table[2, place] = level / FULL_SCALE
+    table[3, place] = width / FULL_SCALE
