@@ -3,22 +3,35 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from speechdq.errors import AudioError, NoGridError, ParameterError, SpeechdqError, SpeechdqWarning
+from speechdq.errors import (
+    AudioError,
+    MissingExtraError,
+    ModelError,
+    NoGridError,
+    OutputError,
+    ParameterError,
+    SpeechdqError,
+    SpeechdqWarning,
+)
 
 if TYPE_CHECKING:
     from speechdq import methods, solvers
-    from speechdq.decoding.arrays import dequantize, inspect, quantize
+    from speechdq.decoding.arrays import dequantize, inspect, quantize, restore
     from speechdq.decoding.stream import StreamDecoder
     from speechdq.evaluation.scores import score
     from speechdq.evaluation.sweep import evaluate
+    from speechdq.jobs import restore_file
     from speechdq.quantization.cells import Cells
     from speechdq.quantization.laws import mid_riser
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AudioError",
     "Cells",
+    "MissingExtraError",
+    "ModelError",
     "NoGridError",
+    "OutputError",
     "ParameterError",
     "SpeechdqError",
     "SpeechdqWarning",
@@ -29,6 +42,8 @@ __all__ = [
     "methods",
     "mid_riser",
     "quantize",
+    "restore",
+    "restore_file",
     "score",
     "solvers",
 ]
@@ -42,6 +57,8 @@ _HOMES = {
     "inspect": "decoding.arrays",
     "mid_riser": "quantization.laws",
     "quantize": "decoding.arrays",
+    "restore": "decoding.arrays",
+    "restore_file": "jobs",
     "score": "evaluation.scores",
 }
 

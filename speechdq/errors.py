@@ -14,7 +14,15 @@ class AudioError(SpeechdqError, ValueError):
 
 
 class NoGridError(AudioError):
-    """A signal does not lie on any coarse quantization grid."""
+    """A signal does not lie on any coarse quantization grid.
+
+    Attributes:
+        clipped: the share of its samples that are clipped, which ``declip`` would restore.
+    """
+
+    def __init__(self, message: str = "", clipped: float = 0.0) -> None:
+        super().__init__(message)
+        self.clipped = clipped
 
 
 class ModelError(SpeechdqError):
@@ -35,4 +43,12 @@ class MissingExtraError(SpeechdqError, ImportError):
 
 
 class SpeechdqWarning(UserWarning):
-    """The work went on, but something about it should be known."""
+    """The work went on, but something about it should be known.
+
+    Attributes:
+        kind: for a notice that many files of a folder may share, the words that a count of them gets.
+    """
+
+    def __init__(self, message: str = "", kind: str | None = None) -> None:
+        super().__init__(message)
+        self.kind = kind

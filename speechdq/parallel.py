@@ -4,17 +4,19 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from functools import cache
 from typing import TypeVar
 
-from speechdq.errors import MissingExtraError, ParameterError, SpeechdqError
+from speechdq.errors import MissingExtraError, ParameterError, SpeechdqError, SpeechdqWarning
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
+_QUIET_WAIT_SECONDS = 2
 
 
 def run_tasks(
@@ -66,6 +68,14 @@ def _on_cluster(work: Callable[[Task], Result], tasks: Sequence[Task], scheduler
     except (OSError, ValueError, TypeError):
         raise ParameterError(f"no Dask scheduler answers at {scheduler}: start one, or correct the address") from None
     with client:
+        try:
+            client.wait_for_workers(1, timeout=_QUIET_WAIT_SECONDS)
+        except TimeoutError:
+            # Workers may be in a cluster's queue, so there is no limit to the wait.
+            message = (
+                f"the scheduler at {scheduler} has no workers: waiting for one; start it with `dask worker {scheduler}`"
+            )
+            warnings.warn(message, SpeechdqWarning, stacklevel=2)
         # Dask runs a lost worker's tasks again elsewhere, and our tasks can safely be repeated.
         for future in distributed.as_completed(
             [client.submit(work, task, pure=False) for task in tasks], loop=client.loop

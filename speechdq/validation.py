@@ -46,12 +46,17 @@ def as_jobs(jobs: int | None) -> int:
     return int(jobs)
 
 
-def as_audio(samples: ArrayLike, name: str = "the signal", *, allow_empty: bool = False) -> np.ndarray:
+def as_audio(
+    samples: ArrayLike, name: str = "the signal", *, allow_empty: bool = False, are_levels: bool = False
+) -> np.ndarray:
     """Finite float64 samples, shaped ``(samples,)`` or ``(samples, channels)``."""
     try:
         audio = np.asarray(samples)
     except ValueError:
         raise AudioError(f"{name} has rows of unequal length: pass a rectangular array") from None
+    except (RuntimeError, TypeError):
+        remedy = "pass tensor.detach().cpu().float()" if hasattr(samples, "detach") else "pass a NumPy array"
+        raise AudioError(f"{name} cannot be read as an array, and no gradient would flow back: {remedy}") from None
     if audio.dtype.kind not in "fiu":
         raise AudioError(f"{name} holds {audio.dtype} values: pass real samples between -1 and 1")
     if audio.ndim not in (1, 2):
@@ -63,10 +68,15 @@ def as_audio(samples: ArrayLike, name: str = "the signal", *, allow_empty: bool 
             f"{name} has {audio.shape[1]} channels and the limit is {MAX_CHANNELS}: "
             "pass (samples, channels), transposing if need be"
         )
-    audio = audio.astype(np.float64, copy=False)
+    are_integers, audio = audio.dtype.kind != "f", audio.astype(np.float64, copy=False)
     peak = max(audio.max(initial=0), -audio.min(initial=0))
     if not np.isfinite(peak):
         raise AudioError(f"{name} holds NaN or infinite samples: repair or remove them first")
+    if are_integers and peak > (1 if are_levels else MAX_AMPLITUDE):
+        raise AudioError(
+            f"{name} holds integers up to {peak:g}, but full scale is 1: divide PCM by its full scale, "
+            "or turn codes into levels by quantizer.levels[codes]"
+        )
     if peak > MAX_AMPLITUDE:
         raise AudioError(f"{name} reaches {peak:g} but full scale is 1: divide the samples by their full scale")
     return audio

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from speechdq.jit import inlined
 from speechdq.quantization.cells import Cells
 
 FULL_SCALE = 32768
+_SPECTRUM_LENGTH, _BYTES_PER_MISFIT = 512, 128
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,23 @@ class Codec(ABC):
     @abstractmethod
     def decoder(self) -> Decode: ...
 
-    def dialects(self) -> Sequence[Codec]:
-        """The ways in which encoders of this codec differ without saying so, the commonest first."""
+    def dialects(self, opening: bytes = b"") -> Sequence[Codec]:
+        """The ways in which the encoder may have worked, which no header tells. This one comes first."""
         return [self]
+
+    def misfit(self, cells: Cells, byte_count: int) -> float:
+        """Lower for the right dialect: here the mean logarithm of the spectrum, which any added noise raises."""
+        samples = np.pad(cells.level, (0, max(0, _SPECTRUM_LENGTH - len(cells))))
+        frames = sliding_window_view(samples, _SPECTRUM_LENGTH)[:: _SPECTRUM_LENGTH // 2]
+        power = np.abs(np.fft.rfft(frames * np.hanning(_SPECTRUM_LENGTH), norm="ortho")) ** 2
+        return float(np.log(power + 1e-11).mean()) * byte_count / _BYTES_PER_MISFIT
+
+
+def jumps_at_joints(cells: Cells, block_frames: int) -> float:
+    """The misfit of a codec with exact samples in its block headers: a decoder that has drifted jumps there."""
+    joints, samples = np.arange(block_frames, len(cells) - 1, block_frames), cells.level
+    before, across, after = (samples[joints + shift] - samples[joints + shift - 1] for shift in (-1, 0, 1))
+    return float(np.log((across - (before + after) / 2) ** 2 + cells.closed().width[joints] ** 2).sum())
 
 
 def unpack(data: np.ndarray, bits: int, *, low_first: bool) -> np.ndarray:

@@ -36,7 +36,7 @@ _TABLES = {
 _START, _LEVEL, _SCALE_PUSH, _ACTIVITY = range(4)
 _OVERSHOOT_WIDTHS = {2: 1.0, 3: 3.0, 4: 4.0, 5: 5.0}
 # Whose arithmetic made the codes. Each departs from the standard in its last bits, and a decoder must follow.
-STANDARD, FFMPEG, LIBSNDFILE = range(3)
+_DIALECTS = STANDARD, FFMPEG, LIBSNDFILE = range(3)
 
 # The state's rows are the predictor's eight taps, zeros first: each one's weight, and its past value as a sign,
 # an exponent and a six-bit mantissa. The last row is all else.
@@ -61,8 +61,8 @@ class G726(Codec):
     low_first: bool = False
     dialect: int = STANDARD
 
-    def dialects(self) -> list[Codec]:
-        choices = product((self.low_first, not self.low_first), (STANDARD, FFMPEG, LIBSNDFILE))
+    def dialects(self, opening: bytes = b"") -> list[Codec]:
+        choices = product((self.low_first, not self.low_first), dict.fromkeys((self.dialect, *_DIALECTS)))
         return [replace(self, low_first=low_first, dialect=dialect) for low_first, dialect in choices]
 
     def decoder(self) -> Decode:
@@ -201,7 +201,7 @@ def _encode(samples: np.ndarray, state: np.ndarray, rules: Rules, codes: np.ndar
 def _decode(codes: np.ndarray, state: np.ndarray, rules: Rules, table: np.ndarray) -> None:
     largest = rules.table.shape[1] - 1
     for i in range(len(codes)):
-        code = np.int64(codes[i])
+        code = int(np.int64(codes[i]))
         magnitude, sign = (code, 1) if code <= largest else (2 * largest + 1 - code, -1)
         prediction, zeros, scale = _predict(state, rules.dialect)
         sample = _adapt(state, magnitude, sign, prediction, zeros, scale, rules)

@@ -70,8 +70,11 @@ class ImaWav(Codec):
 
         return byte_count // self.block_align * in_block(self.block_align) + in_block(byte_count % self.block_align)
 
-    def dialects(self) -> list[Codec]:
-        return [replace(self, multiplies=multiplies) for multiplies in (False, True)]
+    def dialects(self, opening: bytes = b"") -> list[Codec]:
+        return [self, replace(self, multiplies=not self.multiplies)]
+
+    def misfit(self, cells: Cells, byte_count: int) -> float:
+        return codec.jumps_at_joints(cells, self.frames_in(self.block_align))
 
     def decoder(self) -> Decode:
         arithmetic, frames = rules(self.bits, multiplies=self.multiplies), self.frames_in(self.block_align)
@@ -121,6 +124,38 @@ class ImaQuickTime(Codec):
             return Decoded(channels, int(damaged.any(axis=1).sum()))
 
         return decode
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImaStream(Codec):
+    """Bare codes, high nibble first, from a state of silence. With no block to reset it, drift adds up."""
+
+    law: ClassVar[str] = "ima"
+    title: ClassVar[str] = "IMA"
+    multiplies: bool = False
+
+    @property
+    def block_bytes(self) -> int:
+        return self.channels
+
+    def rules(self) -> Rules:
+        return rules(self.bits, multiplies=self.multiplies)
+
+    def dialects(self, opening: bytes = b"") -> list[Codec]:
+        return [self, replace(self, multiplies=not self.multiplies)]
+
+    def decoder(self) -> Decode:
+        states = np.zeros((self.channels, 2), np.int64)
+
+        def decode(data: bytes) -> Decoded:
+            channels = zip(codec.interleaved_codes(data, self, low_first=False), states, strict=True)
+            return Decoded([decode_stream(codes, self.rules(), state) for codes, state in channels])
+
+        return decode
+
+    def round_trip(self, signal: np.ndarray) -> Cells:
+        """The cells of a signal that is coded so."""
+        return decode_stream(encode(signal, self.rules()), self.rules())
 
 
 def encode(signal: np.ndarray, arithmetic: Rules) -> np.ndarray:
@@ -198,7 +233,7 @@ def _decode_blocks(
 def _decode(codes: np.ndarray, state: np.ndarray, rules: Rules, table: np.ndarray, start: int) -> None:
     sample, index, largest, unit = state[0], state[1], len(rules.moves) - 1, rules.unit
     for i in range(len(codes)):
-        code, step, before = np.int64(codes[i]), rules.steps[index], sample * unit
+        code, step, before = int(np.int64(codes[i])), rules.steps[index], sample * unit
         magnitude = code & largest
         # Encoders either divide by the step or subtract its halves, and the cell allows for both.
         near = magnitude * step * unit >> (rules.bits - 2)

@@ -49,10 +49,21 @@ class Microsoft(Codec):
 
         return byte_count // self.block_align * in_block(self.block_align) + in_block(byte_count % self.block_align)
 
-    def dialects(self) -> list[Codec]:
-        return [replace(self, floors=floors) for floors in (True, False)]
+    def dialects(self, opening: bytes = b"") -> list[Codec]:
+        truncates = bool(self.frames_in(len(opening))) and self._zero_is_double(opening)
+        return [replace(self, floors=floors, truncates=truncates) for floors in (self.floors, not self.floors)]
 
-    def codes(self, data: bytes) -> np.ndarray:
+    def misfit(self, cells: Cells, byte_count: int) -> float:
+        return codec.jumps_at_joints(cells, self.frames_in(self.block_align))
+
+    def _zero_is_double(self, data: bytes) -> bool:
+        """Truncation makes zero as common as 1 and -1 together. At the least step, so does a quiet passage."""
+        widths = replace(self, truncates=False).decoder()(data).channels[0].width * codec.FULL_SCALE
+        codes = np.pad(self._codes(data)[0], ((0, 0), (2, 0))).ravel()[: len(widths)]
+        counts = np.bincount(codes[widths > 2.5 * _LEAST_STEP], minlength=16)
+        return bool(counts[0] > 0.78 * (counts[1] + counts[15]) + 2 * counts[0] ** 0.5)
+
+    def _codes(self, data: bytes) -> np.ndarray:
         """Shaped (channels, blocks, codes)."""
         body = codec.padded_blocks(data, self.block_align)[:, _HEADER_BYTES * self.channels :]
         codes = codec.unpack(body, 4, low_first=False)[:, : (self.frames_in(self.block_align) - 2) * self.channels]
@@ -65,7 +76,7 @@ class Microsoft(Codec):
             headers = np.hstack([blocks[:, :count], words], dtype=np.int64).reshape(-1, 4, count).transpose(2, 0, 1)
             channels = [
                 self._cells(codes, own.copy())[: self.frames_in(len(data))]
-                for codes, own in zip(self.codes(data), headers, strict=True)
+                for codes, own in zip(self._codes(data), headers, strict=True)
             ]
             return Decoded(channels, int((blocks[:, :count] >= len(self.predictors)).any(axis=1).sum()))
 

@@ -1,16 +1,17 @@
-"""Samples without a header: from headerless files, live pipes, and files whose header is wrong."""
+"""Samples that are stored one by one: PCM, float and G.711."""
 
 import io
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import soundfile
 
-from speechdq.audio.formats import ENCODINGS
+from speechdq.audio.formats import BYTE_ENCODINGS, ENCODINGS
 
 _SUBTYPES = {encoding: subtype for subtype, encoding in ENCODINGS.items()}
+_FRAME = 256
+_FEWEST_FRAMES = 6
 
 
 @dataclass(frozen=True)
@@ -24,30 +25,45 @@ class RawLayout:
         return 1 if self.encoding.endswith("law") else int(self.encoding[1:]) // 8
 
     @property
-    def frame_bytes(self) -> int:
+    def block_bytes(self) -> int:
+        """Those of one frame."""
         return self.sample_bytes * self.channels
 
+    def frames_in(self, byte_count: int) -> int:
+        return byte_count // self.block_bytes
+
     def decode(self, data: bytes) -> np.ndarray:
-        """Whole frames, shaped (samples, channels)."""
+        """The whole frames, shaped (samples, channels)."""
         order, size = ">" if self.big_endian else "<", self.sample_bytes
+        data = data[: len(data) - len(data) % self.block_bytes]
         if size == 1:
             samples = _byte_values(self.encoding)[np.frombuffer(data, np.uint8)]
         elif self.encoding.startswith("f"):
-            samples = np.frombuffer(data, f"{order}f{size}").astype(np.float64)
-        else:
-            padding = (0, 4 - size) if self.big_endian else (4 - size, 0)
+            with np.errstate(invalid="ignore"):
+                samples = np.frombuffer(data, f"{order}f{size}").astype(np.float64)
+        elif size == 3:
+            padding = (0, 1) if self.big_endian else (1, 0)
             words = np.pad(np.frombuffer(data, np.uint8).reshape(-1, size), ((0, 0), padding))
             samples = words.view(f"{order}i4") / 2.0**31
+        else:
+            samples = np.frombuffer(data, f"{order}i{size}") / 2.0 ** (8 * size - 1)
         return samples.reshape(-1, self.channels)
 
-    def arriving(self, stream: io.BufferedReader) -> Iterator[np.ndarray]:
-        """Blocks as soon as their bytes are there, however few."""
-        rest = b""
-        while data := stream.read1(65_536):
-            data = rest + data
-            whole = len(data) - len(data) % self.frame_bytes
-            rest = data[whole:]
-            yield self.decode(data[:whole])
+
+def roughness_by_encoding(data: bytes, channels: int) -> dict[str, float]:
+    """For each way to read 8-bit samples, how near to white noise they come: from 0 dB down. Empty if unknown."""
+    codes = np.frombuffer(data, np.uint8)[: len(data) // channels * channels].reshape(-1, channels)
+    frames = codes[: len(codes) // _FRAME * _FRAME].T.reshape(-1, _FRAME)
+    # Near-silence is noise by any reading.
+    frames = frames[np.count_nonzero(np.diff(np.sort(frames)), axis=1) >= 12]
+    if len(frames) < _FEWEST_FRAMES:
+        return {}
+    roughness = {}
+    for encoding in BYTE_ENCODINGS:
+        samples = _byte_values(encoding)[frames]
+        power = np.abs(np.fft.rfft((samples - samples.mean(axis=1, keepdims=True)) * np.hanning(_FRAME))) ** 2 + 1e-12
+        roughness[encoding] = float(10 * np.mean(np.log10(power).mean(axis=1) - np.log10(power.mean(axis=1))))
+    return roughness
 
 
 @cache

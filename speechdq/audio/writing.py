@@ -2,8 +2,9 @@
 
 import errno
 import os
-import struct
 import sys
+import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -12,82 +13,150 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from speechdq.audio.formats import OUTPUT_FORMATS
-from speechdq.audio.reading import STANDARD_STREAM
-from speechdq.errors import OutputError, ParameterError
-from speechdq.files import atomic_write
+from speechdq.audio.containers import aiff, au, flac, wave
+from speechdq.audio.output import OutputSpec, Wrapping
+from speechdq.audio.source import File
+from speechdq.errors import OutputError, ParameterError, SpeechdqWarning
+from speechdq.files import STANDARD_STREAM, atomic_write, check_output
 
 Sink = Callable[[np.ndarray], None]
-_LARGEST_WAV_BYTES = 2**32 - 4096
-_UNKNOWN_WAV_BYTES = 0x7FFF_F000
 
 
 @dataclass(frozen=True)
-class OutputSpec:
-    """``bits`` is 16 or 24 for PCM, or 32 for float. ``frames`` is None for a live stream."""
+class Container:
+    """``wrap`` is None for one that does not store samples plainly."""
 
-    rate: int
-    channels: int
-    bits: int
-    frames: int | None
-    headerless: bool = False
-
-    @property
-    def unit(self) -> float:
-        """The spacing of the values that can be stored."""
-        return 2.0 ** (1 - self.bits) if self.bits < 32 else 0.0
-
-    @property
-    def data_bytes(self) -> int | None:
-        return None if self.frames is None else self.frames * self.channels * self.bits // 8
+    name: str
+    wrap: Callable[[OutputSpec, int | None], Wrapping] | None
+    big_endian: bool = False
+    holds_float: bool = True
+    most_bytes: int = 2**63
+    most_channels: int = 2**16
 
 
-def bits_needed(finest_step: float, peak: float) -> int:
-    """Sixteen if that leaves eight values to a cell, else 24; float for samples beyond full scale."""
-    return 32 if peak > 1 else 16 if finest_step >= 2.0**-12 else 24
+_WAV = Container("WAV", wave.wrap)
+_AIFF = Container("AIFF", aiff.wrap, big_endian=True, most_bytes=2**32 - 2**26)
+_RAW = Container("headerless output", lambda spec, frames: Wrapping(b"", b"", spec.metadata.parts()))
+_BY_SUFFIX = {
+    ".wav": _WAV,
+    ".flac": Container("FLAC", None, holds_float=False, most_channels=8),
+    ".aif": _AIFF,
+    ".aiff": _AIFF,
+    ".au": Container("AU", au.wrap, big_endian=True),
+    ".raw": _RAW,
+}
 
 
-def container_for(path: Path) -> str:
-    if path.suffix.lower() not in OUTPUT_FORMATS:
-        raise ParameterError(f"cannot write {path} losslessly: end its name in {', '.join(OUTPUT_FORMATS)}")
-    return OUTPUT_FORMATS[path.suffix.lower()]
+def container_for(path: Path, *, headerless: bool = False) -> Container:
+    if headerless or path == STANDARD_STREAM:
+        return _RAW if headerless else _WAV
+    if path.suffix.lower() not in _BY_SUFFIX:
+        raise ParameterError(f"cannot write {path} losslessly: end its name in {', '.join(_BY_SUFFIX)}")
+    return _BY_SUFFIX[path.suffix.lower()]
+
+
+def check_audio_output(output: Path, inputs: list[Path], *, headerless: bool = False) -> None:
+    """Refuse, before any work, an output that cannot or must not be written."""
+    check_output(output, inputs)
+    container_for(output, headerless=headerless)
 
 
 @contextmanager
 def open_sink(path: Path, spec: OutputSpec) -> Iterator[Sink]:
     """A function that takes blocks shaped (samples, channels)."""
-    if path == STANDARD_STREAM:
-        yield _pipe_sink(spec)
-        return
-    container = "RAW" if spec.headerless else container_for(path)
-    if container == "WAV" and (spec.data_bytes or 0) > _LARGEST_WAV_BYTES:
-        container = "RF64"
-    if container == "FLAC" and (spec.bits == 32 or spec.channels > 8):
-        raise OutputError(f"FLAC holds neither samples beyond full scale nor over 8 channels: write {path.stem}.wav")
-    subtype = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}[spec.bits]
+    container = container_for(path, headerless=spec.headerless)
+    for is_too_much, what in (
+        (not (spec.unit or container.holds_float), "samples beyond full scale"),
+        (spec.channels > container.most_channels, f"over {container.most_channels} channels"),
+        ((spec.frames or 0) * spec.frame_bytes > container.most_bytes, "over 4 GB"),
+    ):
+        if is_too_much:
+            raise OutputError(f"{container.name} cannot hold {what}: write {path.stem}.wav")
+    if lost := container.wrap(spec, 0).lost if container.wrap else flac.cannot_hold(spec.metadata):
+        complaint = f"{container.name} cannot hold {', '.join(sorted(lost))}"
+        remedy = "keep the input too" if container is _WAV else "write WAV to keep more"
+        warnings.warn(SpeechdqWarning(f"{path}: {complaint}; {remedy}", f"where {complaint}"), stacklevel=3)
+    if container.wrap is None:
+        sink = _flac_sink(path, spec)
+    else:
+        sink = _pipe_sink(container, spec) if path == STANDARD_STREAM else _file_sink(path, container, spec)
+    with sink as write:
+        yield write
+
+
+class _FullError(Exception):
+    """A live stream has filled its container."""
+
+
+@contextmanager
+def _file_sink(path: Path, container: Container, spec: OutputSpec) -> Iterator[Sink]:
+    assert container.wrap
+    frames, is_full = 0, False
     with atomic_write(path) as stream:
-        descriptor = stream.fileno()
+        stream.write(container.wrap(spec, spec.frames or 0).header)
+
+        def write(block: np.ndarray) -> None:
+            nonlocal frames
+            if (frames + len(block)) * spec.frame_bytes > container.most_bytes:
+                raise _FullError
+            stream.write(spec.encoded(block, big_endian=container.big_endian))
+            frames += len(block)
+
+        try:
+            yield write
+        except _FullError:
+            is_full = True
+        header, trailer, _ = container.wrap(spec, frames)
+        stream.write(trailer)
+        stream.seek(0)
+        stream.write(header)
+    if is_full:
+        raise OutputError(f"{path} is whole, but ends here, since {container.name} cannot hold over 4 GB: write WAV")
+
+
+@contextmanager
+def _pipe_sink(container: Container, spec: OutputSpec) -> Iterator[Sink]:
+    assert container.wrap
+    if sys.stdout.isatty():
+        raise OutputError("standard output is a terminal: pipe it into a program, or name a file with -o")
+    header, trailer, _ = container.wrap(spec, spec.frames)
+    pending = [header]
+
+    def send(data: bytes) -> None:
+        try:
+            sys.stdout.buffer.write(b"".join([*pending, data]))
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise OutputError(f"cannot write to standard output: {error.strerror}; write elsewhere") from None
+        pending.clear()
+
+    yield lambda block: send(spec.encoded(block, big_endian=container.big_endian))
+    # A reader may leave as soon as it has the samples.
+    with suppress(BrokenPipeError):
+        send(trailer)
+
+
+@contextmanager
+def _flac_sink(path: Path, spec: OutputSpec) -> Iterator[Sink]:
+    with atomic_write(path) as stream, tempfile.TemporaryFile(buffering=0, dir=path.parent) as coded:
+        descriptor, subtype = coded.fileno(), f"PCM_{spec.bits}"
         with _failing_as_os_error(descriptor):
-            file = soundfile.SoundFile(os.dup(descriptor), "w", spec.rate, spec.channels, subtype, format=container)
+            sound = soundfile.SoundFile(os.dup(descriptor), "w", spec.rate, spec.channels, subtype, format="FLAC")
 
         def write(block: np.ndarray) -> None:
             with _failing_as_os_error(descriptor):
-                file.write(_stored(block, spec))
+                sound.write(spec.stored(block))
 
         try:
             yield write
         finally:
             with suppress(soundfile.LibsndfileError):
-                file.close()
+                sound.close()
         # libsndfile does not report a failure of the writes that it makes while closing.
         _check_room(descriptor)
-
-
-def _stored(block: np.ndarray, spec: OutputSpec) -> np.ndarray:
-    """Rounded and clipped here, since libsndfile would floor; integers fill the top of 32 bits."""
-    if not spec.unit:
-        return block.astype("<f4", order="C")
-    return np.round(block.clip(-1, 1 - spec.unit) / spec.unit).astype("<i4", order="C") << (32 - spec.bits)
+        stream.writelines(flac.with_metadata(File(str(path), coded), spec.metadata))
 
 
 @contextmanager
@@ -104,31 +173,3 @@ def _check_room(descriptor: int) -> None:
     end = os.lseek(descriptor, 0, os.SEEK_END)
     os.write(descriptor, b"\0")
     os.ftruncate(descriptor, end)
-
-
-def _pipe_sink(spec: OutputSpec) -> Sink:
-    if sys.stdout.isatty():
-        raise OutputError("standard output is a terminal: pipe it into a program, or name a file with -o")
-    pending_header = [] if spec.headerless else [_wav_header(spec)]
-
-    def write(block: np.ndarray) -> None:
-        samples = _stored(block, spec).view(np.uint8).reshape(-1, 4)[:, 4 - spec.bits // 8 :]
-        try:
-            sys.stdout.buffer.write(b"".join([*pending_header, samples.tobytes()]))
-            sys.stdout.buffer.flush()
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise OutputError(f"cannot write to standard output: {error.strerror}; write elsewhere") from None
-        pending_header.clear()
-
-    return write
-
-
-def _wav_header(spec: OutputSpec) -> bytes:
-    """libsndfile writes a WAV header by seeking back, which a pipe cannot do."""
-    size, frame_bytes = spec.data_bytes, spec.channels * spec.bits // 8
-    if size is None or size > _LARGEST_WAV_BYTES:
-        size = _UNKNOWN_WAV_BYTES // frame_bytes * frame_bytes
-    layout = (1 if spec.unit else 3, spec.channels, spec.rate, spec.rate * frame_bytes, frame_bytes, spec.bits)
-    return struct.pack("<4sI4s4sIHHIIHH4sI", b"RIFF", size + 36, b"WAVE", b"fmt ", 16, *layout, b"data", size)

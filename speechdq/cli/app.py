@@ -12,6 +12,7 @@ import typer
 import speechdq
 from speechdq.cli import compare, decode, evaluate, inspect, quantize, score, train
 from speechdq.cli.console import complain, notify
+from speechdq.cli.options import GroupedCommand
 from speechdq.errors import SpeechdqError, SpeechdqWarning
 
 _BAD_USAGE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
@@ -26,7 +27,7 @@ for command in (
     evaluate.evaluate,
     train.train,
 ):
-    app.command()(command)
+    app.command(cls=GroupedCommand)(command)
 
 
 @app.callback(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -52,10 +53,15 @@ def run(arguments: list[str]) -> int:
         warnings.simplefilter("always", SpeechdqWarning)
         warnings.showwarning = show_once
         try:
-            return app(arguments, prog_name="speechdq", standalone_mode=False) or 0
+            code = app(arguments, prog_name="speechdq", standalone_mode=False) or 0
+            sys.stdout.flush()
+            return code
         except (KeyboardInterrupt, typer.Abort):
             return _INTERRUPTED
-        except BrokenPipeError:
+        except (BrokenPipeError, SystemExit) as error:
+            # typer turns a closed pipe into an exit of its own.
+            if not isinstance(error.__context__ if isinstance(error, SystemExit) else error, BrokenPipeError):
+                raise
             return _PIPE_CLOSED
         except (SpeechdqError, OSError) as error:
             complain(str(error))
@@ -84,4 +90,10 @@ def main() -> None:
     if sys.stderr.isatty():
         logging.getLogger("speechdq").addHandler(_Notices())
         logging.getLogger("speechdq").setLevel(logging.INFO)
-    sys.exit(run(sys.argv[1:]))
+    code = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # What could not be written would fail again, noisily, as Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(code)

@@ -6,33 +6,60 @@ from typing import Annotated
 from typer import Argument, Option
 
 from speechdq.cli import console, options
+from speechdq.cli.options import option
 
 
 def compare(
-    clean: Annotated[Path, Argument(metavar="CLEAN", help="A clean recording.")],
+    recording: Annotated[Path, Argument(metavar="IN", help="Any file that decode takes, or a clean recording.")],
     output: Annotated[Path, Option("--output", "-o", metavar="HTML", help="The page to write.")] = Path("report.html"),
-    bits: options.Bits = 4,
-    law: options.Law = "uniform",
-    methods: options.Methods = "cp,houdini,map,learned",
-    model: options.Model = None,
+    bits: Annotated[int | None, option("Bits to quantize a clean recording to.  [default: 4]", metavar="N")] = None,
+    law: Annotated[
+        str | None, option("uniform, alaw, mulaw, ima or g726, likewise.  [default: uniform]", metavar="L")
+    ] = None,
+    methods: Annotated[
+        str | None,
+        option(
+            "Any of learned, map, cp and houdini, with commas.  [default: learned; all for a clean recording]",
+            "--methods",
+            "--method",
+            metavar="LIST",
+        ),
+    ] = None,
     seconds: Annotated[float, Option(metavar="S", help="Use at most this much of the recording.")] = 15,
+    declip: options.Declip = False,
+    model: options.Model = None,
+    rule: options.Rule = None,
+    dither: options.Dither = None,
+    source_rate: options.SourceRate = None,
+    encoding: options.Encoding = None,
+    rate: options.Rate = None,
+    channels: options.Channels = 1,
+    read_as: options.ReadAs = None,
 ) -> None:
-    """Write a web page with players, spectrograms and scores for each method."""
-    from speechdq.decoding.recordings import check_other_output
-    from speechdq.evaluation.report import comparison_page
-    from speechdq.evaluation.trial import read_clean, restorers_named
+    """Write a web page on which to hear and see a recording before and after."""
+    from speechdq.audio.reading import Told, open_source
+    from speechdq.evaluation import comparison, page
+    from speechdq.evaluation.trial import restorers_named
     from speechdq.files import write_text
-    from speechdq.quantization.laws import mid_riser
+    from speechdq.quantization.hints import Hints
     from speechdq.validation import check_number
 
     check_number("seconds", seconds, 0.01, 300)
-    quantizer, restorers = mid_riser(bits, law), restorers_named(options.listed(methods), model=model)
-    check_other_output(output, [clean])
-    signal, rate = read_clean(clean, most_seconds=seconds)
-    if len(signal) == round(seconds * rate):
-        console.notify(f"using the first {seconds:g} s of {clean}: raise --seconds for more")
-    with console.progress_bar("comparing") as bar:
-        page, scores = comparison_page(clean.name, signal, rate, quantizer, restorers, bar.reach)
-    write_text(output, page)
-    console.print_scores(scores)
-    print(console.one_line(f"{clean}: {quantizer} -> {output}"))
+    hints = Hints(bits=bits, law=law, rule=rule, dither=dither, source_rate=source_rate)
+    asked_for = restorers_named(options.listed(methods), model=model) if methods is not None else None
+    page.check_page(output, [recording])
+    with open_source(recording, Told(encoding, rate, channels, read_as, bits)) as source:
+        finding = comparison.finding_unless_clean(source, hints, declip=declip)
+        usual = ["learned"] if finding else ["cp", "houdini", "map", "learned"]
+        restorers = asked_for or restorers_named(usual, model=model)
+        with console.progress_bar("comparing") as bar:
+            if finding:
+                shown = comparison.of_finding(finding, restorers, seconds, bar.reach)
+            else:
+                shown = comparison.of_clean(source, law or "uniform", bits or 4, restorers, seconds, bar.reach)
+    if shown.is_cut:
+        console.notify(f"using the first {seconds:g} s of {recording}: raise --seconds for more")
+    write_text(output, page.as_html(shown))
+    if shown.scores:
+        console.print_scores(shown.scores)
+    print(console.one_line(f"{recording}: {shown.description} -> {output}"))

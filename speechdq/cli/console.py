@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import json
-import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -56,15 +54,6 @@ def print_scores(columns: Mapping[str, Scores], stream: TextIO | None = None) ->
     print_table(["", *columns], rows, stream)
     for remark in remarks_on(columns):
         notify(remark)
-
-
-def scores_as_json(scores: Scores | None) -> dict[str, Any] | None:
-    if scores is None:
-        return None
-    values = asdict(scores)
-    if scores.snr == math.inf:
-        values["snr"], values["unscorable"]["snr"] = None, "the signals are identical, so it is infinite"
-    return values
 
 
 class ProgressBar:

@@ -19,9 +19,12 @@ def evaluate(
     ] = Path("evaluation"),
     bits: Annotated[str, Option(metavar="LIST", help="Depths, as in 2-8 or 4,6.")] = "2-8",
     laws: Annotated[
-        str, Option("--laws", "--law", metavar="LIST", help="Any of uniform, alaw and mulaw.")
+        str,
+        Option("--laws", "--law", metavar="LIST", help="Any of uniform, alaw, mulaw, and ima and g726 (2 to 5 bits)."),
     ] = "uniform,alaw",
-    methods: options.Methods = "cp,map,learned",
+    methods: Annotated[
+        str, Option("--methods", "--method", metavar="LIST", help="Any of learned, map, cp and houdini, with commas.")
+    ] = "cp,map,learned",
     metrics: Annotated[
         str, Option(metavar="LIST", help="The scores to take.")
     ] = "snr,segmental_snr,pesq_wb,pesq_nb,pesq_raw,stoi",
@@ -33,9 +36,9 @@ def evaluate(
     scheduler: options.Scheduler = None,
 ) -> int:
     """Score methods on a corpus, for each law and depth."""
-    from speechdq.evaluation import plots, sweep
+    from speechdq.evaluation import sweep
     from speechdq.evaluation.scores import LABELS
-    from speechdq.evaluation.summary import summarise, write_summary
+    from speechdq.evaluation.summary import summarise
     from speechdq.evaluation.trial import restorers_named
 
     depths, wanted, restorers = (
@@ -59,9 +62,7 @@ def evaluate(
             progress=bar.reach,
         )
     summaries, files = summarise(rows, wanted), {row["file"] for row in rows}
-    write_summary(output / "summary.csv", summaries)
-    for metric in wanted:
-        plots.save(plots.curves(summaries, [metric], f"{len(files)} files"), output / f"{metric}.png")
+    _summarise_table(output, wanted)
 
     shown = [metric for metric in _SHOWN if metric in wanted] or wanted
     lines: dict[str, dict[str, str]] = {}
@@ -84,11 +85,34 @@ def evaluate(
     return console.exit_code(len({row["file"] for row in rows if row["audio_seconds"] is None}), len(files))
 
 
+def _summarise_table(folder: Path, wanted: list[str]) -> None:
+    """The summary and the plots show all that the table holds, from whichever run."""
+    from speechdq.evaluation import plots
+    from speechdq.evaluation.scores import METRICS
+    from speechdq.evaluation.summary import summarise, write_summary
+    from speechdq.evaluation.table import read_table
+    from speechdq.files import locked
+
+    with locked(folder):
+        rows = read_table(folder / "results.csv")
+        drawn = [
+            name for name in METRICS if (folder / f"{name}.png").exists() or any(row[name] is not None for row in rows)
+        ]
+        summaries, files = (
+            summarise(rows, metrics := list(dict.fromkeys(wanted + drawn))),
+            {row["file"] for row in rows},
+        )
+        write_summary(folder / "summary.csv", summaries)
+        for metric in metrics:
+            plots.save(plots.curves(summaries, [metric], f"{len(files)} files"), folder / f"{metric}.png")
+
+
 def _depths(text: str) -> list[int]:
     depths: list[int] = []
     for part in options.listed(text):
         span = re.fullmatch(r"(\d{1,2})(?:-(\d{1,2}))?", part)
         if not span:
             raise ParameterError(f"--bits has {part!r}: list depths as in 2-8 or 4,6")
-        depths += range(int(span[1]), int(span[2] or span[1]) + 1)
+        first, last = sorted((int(span[1]), int(span[2] or span[1])))
+        depths += range(first, last + 1)
     return depths

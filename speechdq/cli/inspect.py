@@ -11,69 +11,75 @@ from speechdq.cli import console, options
 from speechdq.errors import NoGridError, SpeechdqError
 
 if TYPE_CHECKING:
-    from speechdq.audio.reading import Source
-    from speechdq.quantization.detection import Detection
+    from speechdq.audio.source import Source
+    from speechdq.quantization.hints import Hints
 
 
 def inspect(
     inputs: Annotated[list[Path], Argument(metavar="IN...", help="Files, folders, or - for standard input.")],
+    as_json: options.Json = False,
+    source_rate: options.SourceRate = None,
     encoding: options.Encoding = None,
     rate: options.Rate = None,
     channels: options.Channels = 1,
-    as_json: options.Json = False,
+    read_as: options.ReadAs = None,
 ) -> int:
-    """Show how audio was quantized, and how sure that is."""
+    """Show how audio was quantized, what was done to it since, and how sure that is."""
     from speechdq.audio.formats import AUDIO_SUFFIXES
-    from speechdq.audio.reading import Headerless, open_source
+    from speechdq.audio.reading import Told, open_source
+    from speechdq.decoding.batch import say_left_out
     from speechdq.files import files_under
+    from speechdq.quantization.hints import Hints
 
-    headerless, results = Headerless(encoding, rate, channels), []
-    for path in (
-        path for given in inputs for path in (files_under(given, AUDIO_SUFFIXES) if given.is_dir() else [given])
-    ):
+    told, hints = Told(encoding, rate, channels, read_as), Hints(source_rate=source_rate)
+    results: list[dict[str, Any]] = []
+    passed_over: list[Path] = []
+
+    def fail(path: Path, error: SpeechdqError) -> None:
+        console.complain(str(error))
+        results.append({"input": str(path), "error": str(error)})
+
+    for given in inputs:
         try:
-            with open_source(path, headerless) as source:
-                results.append({"input": str(path), "error": None, **_describe(source)})
+            paths = files_under(given, AUDIO_SUFFIXES, passed_over) if given.is_dir() else [given]
         except SpeechdqError as error:
-            console.complain(str(error))
-            results.append({"input": str(path), "error": str(error)})
-        if not (as_json or results[-1]["error"]):
-            _show(results[-1])
+            fail(given, error)
+            continue
+        for path in paths:
+            try:
+                with open_source(path, told) as source:
+                    facts, lines = _describe(source, hints)
+            except SpeechdqError as error:
+                fail(path, error)
+                continue
+            results.append({"input": str(path), "error": None, **facts})
+            for line in () if as_json else (f"{path}: {source}", *lines):
+                print(console.one_line(line))
+    say_left_out(passed_over)
     if as_json:
         console.print_json(results)
     return console.exit_code(sum(bool(result["error"]) for result in results), len(results))
 
 
-def _describe(source: Source) -> dict[str, Any]:
-    from speechdq.decoding.recordings import plan_for
-    from speechdq.quantization.detection import Hints
+def _describe(source: Source, hints: Hints) -> tuple[dict[str, Any], list[str]]:
+    """As JSON, and as lines of text."""
+    from speechdq.decoding.examining import examine
 
     try:
-        grids, why_none = [_grid(detection) for detection in plan_for(source, Hints()).detections], None
+        detections, why_none = examine(source, hints).detections, None
+        clipped = sum(detection.clipped for detection in detections) / len(detections)
     except NoGridError as error:
-        grids, why_none = [], str(error).removeprefix(f"{source.name}: ")
-    facts = {"container": source.container, "encoding": source.encoding, "sample_rate": source.rate}
+        detections, why_none, clipped = [], str(error), error.clipped
+    lines = [f"  {why_none}"] if why_none else []
+    for number, detection in enumerate(detections, 1):
+        lines += [f"  channel {number}: {detection}", *(f"    {remark}" for remark in detection.remarks)]
     return {
-        **facts,
+        "container": source.container,
+        "encoding": source.encoding,
+        "sample_rate": source.rate,
         "channels": source.channels,
-        "seconds": source.frames / source.rate,
-        "grids": grids,
+        "seconds": source.seconds,
+        "grids": [detection.as_json() for detection in detections],
         "no_grid": why_none,
-    }
-
-
-def _grid(detection: Detection) -> dict[str, Any]:
-    quantizer = detection.quantizer
-    grid = {name: getattr(quantizer, name, None) for name in ("law", "bits", "rule", "finest_step")}
-    found = {"confidence": detection.confidence, "levels_used": detection.levels_used, "remarks": detection.remarks}
-    return {"description": str(quantizer or "no grid"), **grid, "dither": bool(quantizer and quantizer.dither), **found}
-
-
-def _show(result: dict[str, Any]) -> None:
-    print(console.one_line("{input}: {container} {encoding}, {sample_rate} Hz, {seconds:.2f} s".format_map(result)))
-    for number, grid in enumerate(result["grids"], 1):
-        print("  channel {}: {description}; {levels_used} levels used; confidence {confidence}".format(number, **grid))
-        for remark in grid["remarks"]:
-            print(f"    {remark}")
-    if result["no_grid"]:
-        print(f"  {result['no_grid']}")
+        "clipped": clipped,
+    }, lines

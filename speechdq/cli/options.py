@@ -1,26 +1,71 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the groups that ``--help`` shows them in."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
-Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Jobs = Annotated[int | None, Option("--jobs", "-j", metavar="N", help="Cores to use.  [default: all]")]
+GRID, STORAGE, METHOD, RUNNING = GROUPS = (
+    "How it was quantized (detected unless given)",
+    "How it is stored",
+    "Tuning the method",
+    "Running",
+)
+
+
+def option(text: str, *names: str, metavar: str | None = None, group: str | None = None) -> Any:
+    return Option(*names, metavar=metavar, help=text, rich_help_panel=group, show_default=False)
+
+
+class GroupedCommand(TyperCommand):
+    """Plain help in sections. typer has them only in boxes, which are slow to load and wrap badly in a pipe."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", "Options", *GROUPS)}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                group = getattr(parameter, "rich_help_panel", None)
+                sections[group or f"{parameter.param_type_name.title()}s"].append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+
+Json = Annotated[bool, option("Print the result as JSON.", "--json")]
+Declip = Annotated[
+    bool, option("Restore clipped peaks too, also in 16-bit audio. The output is then float.", "--declip")
+]
+Jobs = Annotated[int | None, option("Cores to use.  [default: all]", "--jobs", "-j", metavar="N", group=RUNNING)]
 Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same files.")
+    str | None, option("Run on this Dask cluster, whose workers see the same files.", metavar="ADDRESS", group=RUNNING)
 ]
-Model = Annotated[Path | None, Option(metavar="FILE", help="A model from `speechdq train`, for the learned method.")]
-Bits = Annotated[int, Option(metavar="N", help="Bits per sample, 1 to 16.")]
-Law = Annotated[str, Option(metavar="L", help="uniform, alaw or mulaw.")]
-Methods = Annotated[
-    str, Option("--methods", "--method", metavar="LIST", help="Any of learned, map, cp and houdini, with commas.")
+Model = Annotated[
+    Path | None, option("A model from `speechdq train`, for the learned method.", metavar="FILE", group=METHOD)
 ]
+
+Rule = Annotated[str | None, option("How a uniform grid was reached: round or floor.", metavar="R", group=GRID)]
+Dither = Annotated[bool | None, option("Whether triangular dither was added.", "--dither/--no-dither", group=GRID)]
+SourceRate = Annotated[
+    float | None, option("The rate at which it was quantized, if it was upsampled since.", metavar="HZ", group=GRID)
+]
+
 Encoding = Annotated[
-    str | None, Option(metavar="E", help="For input with no header: alaw, mulaw, u8, s8, s16, s24, s32, f32 or f64.")
+    str | None,
+    option(
+        "For input with no header: alaw, mulaw, u8, s8, s16, s24, s32, f32, f64, vox, ima, g726, or g726-16, -24, -32 "
+        "or -40. Standard input is then restored live.",
+        metavar="E",
+        group=STORAGE,
+    ),
 ]
-Rate = Annotated[int | None, Option(metavar="HZ", help="For input with no header.  [default: 8000]")]
-Channels = Annotated[int, Option(metavar="N", help="For input with no header.")]
+Rate = Annotated[int | None, option("For input with no header.  [default: 8000]", metavar="HZ", group=STORAGE)]
+Channels = Annotated[int, option("For input with no header.  [default: 1]", metavar="N", group=STORAGE)]
+ReadAs = Annotated[
+    str | None,
+    option("Read 8-bit samples as u8, s8, alaw or mulaw, whatever the header says.", metavar="E", group=STORAGE),
+]
 
 
 def listed(text: str) -> list[str]:

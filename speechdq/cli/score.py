@@ -1,5 +1,6 @@
 """speechdq score"""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,21 +17,25 @@ def score(
 ) -> int:
     """Score recordings against their clean original: SNR, PESQ and STOI."""
     from speechdq.audio.reading import open_source
-    from speechdq.evaluation.scores import score_recording
+    from speechdq.evaluation.scores import score_recording, scores_as_json
 
     columns = {}
     results: list[dict[str, Any]] = []
-    with open_source(clean) as original, console.progress_bar("scoring") as bar:
-        original.counted_frames()
+    with ExitStack() as stack:
+        try:
+            original = stack.enter_context(open_source(clean))
+            original.counted_frames()
+        except SpeechdqError as error:
+            if as_json:
+                console.print_json([{"input": str(path), "error": str(error)} for path in others])
+            raise
+        bar = stack.enter_context(console.progress_bar("scoring"))
         for path in others:
             try:
                 with open_source(path) as other:
-                    columns[str(path)] = score_recording(
-                        original, other, lambda share: bar.advance(share / len(others))
-                    )
-                results.append(
-                    {"input": str(path), "error": None, **(console.scores_as_json(columns[str(path)]) or {})}
-                )
+                    scores = score_recording(original, other, lambda share: bar.advance(share / len(others)))
+                columns[str(path)] = scores
+                results.append({"input": str(path), "error": None, **(scores_as_json(scores) or {})})
             except SpeechdqError as error:
                 console.complain(str(error))
                 results.append({"input": str(path), "error": str(error)})

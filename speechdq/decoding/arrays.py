@@ -1,20 +1,29 @@
 """The library's calls on arrays."""
 
 import warnings
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from speechdq.decoding.decoder import Decoder, block_length
-from speechdq.errors import ParameterError, SpeechdqWarning
+from speechdq.audio.source import ArraySource
+from speechdq.decoding.decoder import block_length, restore_blocks
+from speechdq.decoding.examining import examine
+from speechdq.decoding.findings.base import Finding
+from speechdq.decoding.findings.grid import OnGrid, overload_notice
+from speechdq.decoding.own_cells import checked_cells
+from speechdq.decoding.restoring import restored
+from speechdq.errors import ParameterError
 from speechdq.methods.base import Method
 from speechdq.methods.registry import as_method
-from speechdq.quantization.detection import Detection, Hints, detect_channels
+from speechdq.quantization.cells import Cells
+from speechdq.quantization.clipping import find_clipping
+from speechdq.quantization.detection import Detection
+from speechdq.quantization.hints import Hints
 from speechdq.quantization.laws import mid_riser
 from speechdq.quantization.quantizer import Quantizer
-from speechdq.quantization.survey import survey_channels
-from speechdq.validation import as_audio, as_jobs, as_rate
+from speechdq.quantization.survey import Survey, count_overload
+from speechdq.validation import MIN_RATE_HZ, as_audio, as_jobs, as_rate
 
 
 def quantize(x: ArrayLike, bits: int = 4, law: str = "uniform") -> np.ndarray:
@@ -35,7 +44,8 @@ def quantize(x: ArrayLike, bits: int = 4, law: str = "uniform") -> np.ndarray:
         array([ 0.25,  0.25, -0.75])
     """
     quantizer, audio = mid_riser(bits, law), as_audio(x)
-    warn_of_overload(count_overload(audio))
+    if overloaded := count_overload(audio):
+        warnings.warn(overload_notice(overloaded), stacklevel=2)
     return quantizer.quantize(audio)
 
 
@@ -50,6 +60,8 @@ def dequantize(
     rule: str | None = None,
     dither: bool | None = None,
     quantizer: Quantizer | None = None,
+    declip: bool = False,
+    source_rate: float | None = None,
 ) -> np.ndarray:
     """Restore quantized audio. The result is float64, shaped like ``q``, and lies within its cells.
 
@@ -61,6 +73,8 @@ def dequantize(
         rule, dither: for a uniform grid, ``round`` or ``floor``, and whether triangular dither
             was added; detected when left out.
         quantizer: use exactly this one, and detect nothing.
+        declip: let clipped samples go beyond where they were cut off; ``q`` then needs no coarse grid.
+        source_rate: the rate at which ``q`` was quantized, if it was upsampled since; searched for when left out.
 
     Raises:
         NoGridError: if ``q`` is not coarsely quantized.
@@ -72,24 +86,58 @@ def dequantize(
         >>> bool(np.std(dequantize(q, 16000) - tone) < 0.5 * np.std(q - tone))
         True
     """
-    audio, hints = as_audio(q), Hints(bits=bits, law=law, rule=rule, dither=dither)
+    audio, hints = (
+        as_audio(q, are_levels=True),
+        Hints(bits=bits, law=law, rule=rule, dither=dither, source_rate=source_rate),
+    )
     rate, chosen, jobs = as_rate(sample_rate), as_method(method), as_jobs(jobs)
-    columns = audio.reshape(len(audio), -1)
-    quantizers: list[Quantizer | None]
+    source = ArraySource(audio.reshape(len(audio), -1), rate)
     if quantizer is None:
-        detections = _detect(columns, hints)
-        for remark in (remark for detection in detections for remark in detection.remarks):
-            warnings.warn(remark, SpeechdqWarning, stacklevel=2)
-        quantizers = [detection.quantizer for detection in detections]
+        finding: Finding = examine(source, hints, declip=declip)
+        for notice in finding.notices():
+            warnings.warn(notice, stacklevel=2)
     else:
         check_stated_once(quantizer, hints)
-        quantizers = [quantizer] * columns.shape[1]
-    decoder = Decoder(quantizers, chosen, rate, jobs=jobs)
-    return np.concatenate(list(decoder.restore(_blocks(columns, jobs)))).reshape(audio.shape)
+        detections = [Detection(quantizer, "certain", 0)] * source.channels
+        if declip:
+            surveys = (Survey.of([samples]) for samples in audio.reshape(len(audio), -1).T)
+            detections = [replace(detections[0], clipping=find_clipping(survey, quantizer)) for survey in surveys]
+        finding = OnGrid(source=source, detections=detections, declip=declip)
+    return np.concatenate(list(restored(finding, chosen, jobs=jobs))).reshape(audio.shape)
 
 
-def inspect(q: ArrayLike) -> list[Detection]:
-    """How each channel was quantized: its ``.quantizer``, ``.confidence`` and ``.remarks``.
+def restore(
+    cells: Cells, sample_rate: float, method: str | Method = "learned", *, jobs: int | None = None
+) -> np.ndarray:
+    """The signal within cells of your own. The result is float64, and shaped like them.
+
+    Args:
+        cells: with arrays shaped (samples,) or (samples, channels), and full scale near 1. An
+            infinite edge opens a cell, and equal edges keep a sample as it is.
+        method, jobs: as for ``dequantize``.
+
+    Raises:
+        AudioError, ParameterError: if the cells or an argument cannot be used.
+
+    Example:
+        >>> tone = np.sin(0.1 * np.arange(8000))
+        >>> cut = np.minimum(tone, 0.8)
+        >>> restored = restore(Cells(cut, cut, np.where(cut == 0.8, np.inf, cut)), 16000)
+        >>> bool(np.std(restored - tone) < 0.5 * np.std(cut - tone))
+        True
+    """
+    channels, rate, jobs = checked_cells(cells), as_rate(sample_rate), as_jobs(jobs)
+    length = block_length(len(channels), jobs)
+    blocks = ([one[start : start + length] for one in channels] for start in range(0, len(channels[0]), length))
+    samples = restore_blocks(blocks, [True] * len(channels), as_method(method), rate, jobs=jobs)
+    return np.concatenate(list(samples)).reshape(np.shape(cells.level))
+
+
+def inspect(q: ArrayLike, sample_rate: float | None = None) -> list[Detection]:
+    """How each channel was quantized: its ``.quantizer``, ``.description``, ``.confidence`` and ``.remarks``.
+
+    ``.clipped`` and ``.off_grid`` are shares of its samples. Only with the ``sample_rate`` can a grid
+    be found under later resampling.
 
     Raises:
         NoGridError: if ``q`` is not coarsely quantized.
@@ -98,8 +146,9 @@ def inspect(q: ArrayLike) -> list[Detection]:
         >>> inspect(quantize(np.linspace(-0.9, 0.9, 500), 3, "alaw"))[0].quantizer
         <Quantizer: 3-bit A-law>
     """
-    audio = as_audio(q)
-    return _detect(audio.reshape(len(audio), -1), Hints())
+    audio = as_audio(q, are_levels=True)
+    rate = MIN_RATE_HZ if sample_rate is None else as_rate(sample_rate)
+    return examine(ArraySource(audio.reshape(len(audio), -1), rate), Hints()).detections
 
 
 def check_stated_once(quantizer: Quantizer, hints: Hints) -> None:
@@ -107,23 +156,3 @@ def check_stated_once(quantizer: Quantizer, hints: Hints) -> None:
         raise ParameterError(f"quantizer is {quantizer!r}: pass one from speechdq.mid_riser or speechdq.inspect")
     if hints != Hints():
         raise ParameterError("a quantizer fixes bits, law, rule and dither: pass either it or them")
-
-
-def count_overload(audio: np.ndarray) -> int:
-    return int(np.count_nonzero(np.abs(audio) >= 1))
-
-
-def warn_of_overload(count: int) -> None:
-    if count:
-        warnings.warn(
-            f"{count} sample(s) at or beyond full scale took the outermost level", SpeechdqWarning, stacklevel=3
-        )
-
-
-def _detect(columns: np.ndarray, hints: Hints) -> list[Detection]:
-    return detect_channels(survey_channels(_blocks(columns), columns.shape[1]), hints)
-
-
-def _blocks(columns: np.ndarray, jobs: int = 1) -> Iterator[np.ndarray]:
-    length = block_length(columns.shape[1], jobs)
-    return (columns[start : start + length] for start in range(0, len(columns), length))

@@ -6,31 +6,45 @@ from collections import Counter
 from pathlib import Path
 
 from speechdq.audio.formats import AUDIO_SUFFIXES
-from speechdq.audio.reading import STANDARD_STREAM
 from speechdq.errors import AudioError, ParameterError, SpeechdqWarning
-from speechdq.files import files_under
+from speechdq.files import STANDARD_STREAM, files_under
 
 RESTORED_MARK = ".dq"
+_MOST_REASONS = 8
 
 
 def expand(inputs: list[Path]) -> list[tuple[Path, Path]]:
     """Each input file once, with its path relative to the folder that it was found in."""
     found: dict[str, tuple[Path, Path]] = {}
+    passed_over: list[Path] = []
     for given in inputs:
         if given.is_dir():
-            originals = [path for path in files_under(given, AUDIO_SUFFIXES) if not path.stem.endswith(RESTORED_MARK)]
-            pairs = [(path, path.relative_to(given)) for path in originals]
-        elif len(inputs) > 1 and given.stem.endswith(RESTORED_MARK):
-            # Running `decode *.wav` again picks up the outputs of the first run.
-            warnings.warn(f"{given} is a restored file, and is left out", SpeechdqWarning, stacklevel=2)
-            pairs = []
+            pairs = [(path, path.relative_to(given)) for path in files_under(given, AUDIO_SUFFIXES, passed_over)]
         else:
             pairs = [(given, Path(given.name))]
         for path, relative in pairs:
-            found.setdefault(os.path.abspath(path), (path, relative))
+            # Running `decode *.wav` again picks up the outputs of the first run.
+            if path.stem.endswith(RESTORED_MARK) and (len(inputs) > 1 or given.is_dir()):
+                passed_over.append(path)
+            else:
+                found.setdefault(os.path.abspath(path), (path, relative))
     if not found:
         raise AudioError("all inputs are restored files: pass the originals")
+    say_left_out(passed_over)
     return list(found.values())
+
+
+def say_left_out(paths: list[Path]) -> None:
+    def reason(path: Path) -> str:
+        if path.suffix.lower() in AUDIO_SUFFIXES or path.is_dir():
+            return "restored already" if path.stem.endswith(RESTORED_MARK) else "unreadable"
+        return path.suffix.lower() or "with no suffix"
+
+    if reasons := Counter(map(reason, paths)):
+        counts = [f"{count} {why}" for why, count in reasons.most_common(_MOST_REASONS)]
+        listed = ", ".join(counts + ["..."] * (len(reasons) > _MOST_REASONS))
+        remedy = ": name any that is audio" * (set(reasons) != {"restored already"})
+        warnings.warn(f"{len(paths)} file(s) left out ({listed}){remedy}", SpeechdqWarning, stacklevel=3)
 
 
 def assign_outputs(inputs: list[Path], output: str | None, suffix: str = ".wav") -> list[tuple[Path, Path]]:

@@ -1,9 +1,10 @@
-"""The one mechanism behind whole, block, parallel and streaming decoding."""
+"""One channel, from cells to samples: the one mechanism behind whole, block, parallel and streaming decoding."""
 
 import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,29 +15,52 @@ from speechdq.quantization.cells import Cells
 Progress = Callable[[int], None]
 """Told how many more samples are done."""
 
-# A parallel piece is at least this many times as long as the context that it has to repeat.
-_PIECE_PER_CONTEXT = 6
+# A parallel piece is at least this many times as long as the context that it has to repeat. Where the
+# context is cheaper still, more pieces even out the threads' loads.
+_PIECE_PER_CONTEXT, _PIECE_PER_CHEAP_CONTEXT = 2, 60
 _PIECES_PER_JOB = 4
 _NOTHING = Cells(np.zeros(0), np.zeros(0), np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Workers:
+    pool: ThreadPoolExecutor
+    count: int
+    cancelled: threading.Event
+
+
+@contextmanager
+def workers(jobs: int) -> Iterator[Workers | None]:
+    """Threads for the decoders of one signal, or None if one job is to do it all."""
+    if jobs == 1:
+        yield None
+        return
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1), ThreadPoolExecutor(jobs) as pool:
+        team = Workers(pool, jobs, threading.Event())
+        try:
+            yield team
+        finally:
+            team.cancelled.set()
 
 
 class ChannelDecoder:
     """Takes one channel's cells in blocks of any size, and returns samples as they are finished.
 
     Both ends of the signal are mirrored, so that the first and last samples are restored like any other.
+    With a team, samples come one block late, so that the caller prepares the next while the team works.
     """
 
-    def __init__(self, method: Method, sample_rate: int, *, jobs: int = 1, progress: Progress | None = None) -> None:
+    def __init__(
+        self, method: Method, sample_rate: int, *, team: Workers | None = None, progress: Progress | None = None
+    ) -> None:
         self._new_processor = lambda: method.processor(sample_rate)
-        self._schedule, self._jobs, self._progress = method.schedule(sample_rate), jobs, progress
+        self._schedule, self._team, self._progress = method.schedule(sample_rate), team, progress
         self._processor = self._new_processor()
         self._unfed = self._unanswered = _NOTHING
         self._lead_to_drop: int | None = None
-
-    @property
-    def latency(self) -> int:
-        """The most samples that can go in before the first of them comes out."""
-        return self._schedule.lookahead + self._schedule.hop
+        self._under_way: list[Future[np.ndarray]] = []
 
     def push(self, cells: Cells, *, last: bool = False) -> tuple[np.ndarray, Cells]:
         """The samples now finished, within their cells, and those cells. ``last`` finishes all."""
@@ -51,7 +75,7 @@ class ChannelDecoder:
             tail = self._schedule.lookahead + -len(self._unfed) % hop
             self._unfed = Cells.join([self._unfed, _mirrored(self._recent()[::-1], tail)])
         whole = len(self._unfed) // hop * hop
-        samples, self._unfed = self._process(self._unfed[:whole]), self._unfed[whole:]
+        samples, self._unfed = self._process(self._unfed[:whole], last), self._unfed[whole:]
 
         dropped = min(self._lead_to_drop, len(samples))
         self._lead_to_drop -= dropped
@@ -65,37 +89,36 @@ class ChannelDecoder:
         """The end of the signal. However it came in blocks, this much of it is still unanswered."""
         return self._unanswered[-max(self._schedule.lookahead, 1) :]
 
-    def _process(self, cells: Cells) -> np.ndarray:
-        schedule, cancelled = self._schedule, threading.Event()
-        context = schedule.memory + schedule.lookahead
-        pieces = min(len(cells) // max(_PIECE_PER_CONTEXT * context, schedule.batch), _PIECES_PER_JOB * self._jobs)
-        if self._jobs == 1 or pieces < 2:
-            return self._feed(self._processor, cells, cancelled)
+    def _process(self, cells: Cells, last: bool) -> np.ndarray:
+        if self._team is None:
+            return self._feed(self._processor, cells)
+        earlier, self._under_way = self._under_way, self._submit(cells, self._team)
+        due = earlier + self._under_way if last else earlier
+        return np.concatenate([np.zeros(0), *(piece.result() for piece in due)])
 
-        # The running processor takes the first piece; fresh ones catch up on the others.
-        pieces -= pieces % self._jobs if pieces > self._jobs else 0
-        cuts = np.linspace(0, len(cells) // schedule.hop, pieces + 1).astype(int) * schedule.hop
-        processors = [self._processor] + [self._new_processor() for _ in range(pieces - 1)]
-        self._processor = processors[-1]
+    def _submit(self, cells: Cells, team: Workers) -> list[Future[np.ndarray]]:
+        """The running processor takes the first piece; fresh ones catch up on the others."""
+        hop, context = self._schedule.hop, self._schedule.memory + self._schedule.lookahead
+        most = len(cells) // max(_PIECE_PER_CONTEXT * context, self._schedule.batch // 2, hop)
+        per_job = min(max(len(cells) // (_PIECE_PER_CHEAP_CONTEXT * context * team.count + 1), 1), _PIECES_PER_JOB)
+        cuts = np.linspace(0, len(cells) // hop, max(min(most, per_job * team.count), 1) + 1).astype(int) * hop
+        processors = [self._processor] + [self._new_processor() for _ in cuts[2:]]
+        self._processor, before = processors[-1], self._under_way[-1:]
 
-        def restore(processor: Processor, span: tuple[int, int]) -> np.ndarray:
-            start, stop = span
-            if start:
-                processor(cells[start - context : start])
-            return self._feed(processor, cells[start:stop], cancelled)
+        def restore(piece: int) -> np.ndarray:
+            if piece:
+                processors[piece](cells[cuts[piece] - context : cuts[piece]])
+            elif before:
+                before[0].result()
+            return self._feed(processors[piece], cells[cuts[piece] : cuts[piece + 1]])
 
-        from threadpoolctl import threadpool_limits
+        # The first piece may have to wait for its processor, so it joins the queue last.
+        return [team.pool.submit(restore, piece) for piece in reversed(range(len(processors)))][::-1]
 
-        with threadpool_limits(1), ThreadPoolExecutor(self._jobs) as pool:
-            try:
-                return np.concatenate(list(pool.map(restore, processors, pairwise(cuts))))
-            finally:
-                cancelled.set()
-
-    def _feed(self, processor: Processor, cells: Cells, cancelled: threading.Event) -> np.ndarray:
+    def _feed(self, processor: Processor, cells: Cells) -> np.ndarray:
         outputs = [np.zeros(0)]
         for start in range(0, len(cells), self._schedule.batch):
-            if cancelled.is_set():
+            if self._team and self._team.cancelled.is_set():
                 break
             outputs.append(processor(cells[start : start + self._schedule.batch]))
             if self._progress:

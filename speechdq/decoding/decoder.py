@@ -1,13 +1,12 @@
-"""All channels of a signal, decoded together."""
+"""All channels of a signal, decoded together. The decoder takes cells, and does not know what made them."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from speechdq.decoding.blocks import ChannelDecoder, Progress
+from speechdq.decoding.blocks import ChannelDecoder, Progress, Workers, workers
 from speechdq.methods.base import Method
 from speechdq.quantization.cells import Cells
-from speechdq.quantization.quantizer import Quantizer
 from speechdq.quantization.survey import EXCERPT_LENGTH
 
 _SAMPLES_PER_BLOCK = 2**18
@@ -20,48 +19,68 @@ def block_length(channels: int, jobs: int = 1) -> int:
 
 
 class Decoder:
-    """Takes and returns blocks shaped (samples, channels).
+    """Takes equally many cells for each channel, and returns blocks shaped (samples, channels).
 
     Args:
-        quantizers: one for each channel; None passes the channel through.
+        active: for each channel, whether there is anything to restore. The others keep their levels.
         unit: the spacing of the values that the output will be stored as, if it will.
     """
 
     def __init__(
         self,
-        quantizers: Sequence[Quantizer | None],
+        active: Sequence[bool],
         method: Method,
         sample_rate: int,
         *,
-        jobs: int = 1,
+        team: Workers | None = None,
         unit: float = 0.0,
         progress: Progress | None = None,
     ) -> None:
-        self._unit, self._waiting = unit, np.zeros((0, len(quantizers)))
-        self._channels = [
-            (number, quantizer, ChannelDecoder(method, sample_rate, jobs=jobs, progress=progress))
-            for number, quantizer in enumerate(quantizers)
-            if quantizer
-        ]
+        self._unit, self._waiting = unit, np.zeros((0, len(active)))
+        self._channels = {
+            int(number): ChannelDecoder(method, sample_rate, team=team, progress=progress)
+            for number in np.flatnonzero(active)
+        }
 
-    def push(self, block: np.ndarray, *, last: bool = False) -> np.ndarray:
-        samples = np.concatenate([self._waiting, block])
+    def push(self, channels: Sequence[Cells], *, last: bool = False) -> np.ndarray:
+        samples = np.concatenate([self._waiting, np.column_stack([cells.level for cells in channels])])
         finished = len(samples)
-        for number, quantizer, channel in self._channels:
-            restored, cells = channel.push(quantizer.cells(block[:, number]), last=last)
+        for number, decoder in self._channels.items():
+            restored, cells = decoder.push(channels[number], last=last)
             finished = len(restored)
             samples[:finished, number] = _storable(restored, cells.widened(), self._unit) if self._unit else restored
         self._waiting = samples[finished:].copy()
         return samples[:finished]
 
-    def restore(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """A whole signal, block by block."""
-        for block in blocks:
-            yield self.push(block)
-        yield self.push(self._waiting[:0], last=True)
+    def flush(self) -> np.ndarray:
+        return self.push([Cells(*np.zeros((3, 0)))] * self._waiting.shape[1], last=True)
+
+
+def restore_blocks(
+    blocks: Iterable[Sequence[Cells]],
+    active: Sequence[bool],
+    method: Method,
+    sample_rate: int,
+    *,
+    jobs: int = 1,
+    unit: float = 0.0,
+    progress: Progress | None = None,
+) -> Iterator[np.ndarray]:
+    """A whole signal, block by block."""
+    with workers(jobs) as team:
+        decoder = Decoder(active, method, sample_rate, team=team, unit=unit, progress=progress)
+        for channels in blocks:
+            yield decoder.push(channels)
+        yield decoder.flush()
+
+
+def warm_up(method: Method, sample_rate: int) -> None:
+    """Compiling or loading a method's code takes a moment, which must not fall on the first live block."""
+    Decoder([True], method, sample_rate).push([Cells(*np.array([[0.1875], [0.125], [0.25]]))], last=True)
 
 
 def _storable(samples: np.ndarray, cells: Cells, unit: float) -> np.ndarray:
-    """Rounded to the unit, but never out of the cell, nor onto an edge that the next cell owns."""
+    """Rounded to the unit, but never out of a cell that has room, nor onto an edge that the next cell owns."""
+    rounded, highest = np.round(samples / unit), np.ceil(cells.upper / unit) - 1
     lowest = np.where(cells.lower == 0, 0, np.floor(cells.lower / unit) + 1)
-    return np.minimum(np.maximum(np.round(samples / unit), lowest), np.ceil(cells.upper / unit) - 1) * unit
+    return np.where(lowest <= highest, np.minimum(np.maximum(rounded, lowest), highest), rounded) * unit

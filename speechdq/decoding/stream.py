@@ -4,18 +4,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from speechdq.decoding.arrays import check_stated_once
-from speechdq.decoding.blocks import ChannelDecoder
-from speechdq.decoding.decoder import Decoder
+from speechdq.decoding.decoder import Decoder, warm_up
+from speechdq.decoding.findings.grid import LIVE_UNIT
 from speechdq.errors import AudioError, NoGridError, ParameterError
 from speechdq.methods.base import Method
 from speechdq.methods.registry import as_method
-from speechdq.quantization.detection import Hints, assume
+from speechdq.quantization.cell_maker import CellMaker
+from speechdq.quantization.detection import Detection
+from speechdq.quantization.detector import assume
 from speechdq.quantization.grids import fits
-from speechdq.quantization.laws import mid_riser
+from speechdq.quantization.hints import Hints
 from speechdq.quantization.quantizer import Quantizer
 from speechdq.validation import as_audio, as_rate
-
-_STORAGE_TOLERANCE = 2.0**-15
 
 
 class StreamDecoder:
@@ -53,12 +53,12 @@ class StreamDecoder:
             check_stated_once(quantizer, self._hints)
         elif self._hints.table() is None:
             raise ParameterError("a stream's grid cannot be detected in advance: pass bits, a G.711 law or a quantizer")
-        self.latency_samples = ChannelDecoder(self._method, self._rate).latency
+        self.latency_samples = self._method.schedule(self._rate).latency
         self.latency_ms = 1000 * self.latency_samples / self._rate
-        # Compiling or loading the method's code takes a moment, which must not fall on the first live block.
-        Decoder([mid_riser(4)], self._method, self._rate).push(np.full((1, 1), 3 / 16), last=True)
+        warm_up(self._method, self._rate)
         self._decoder: Decoder | None = None
         self._quantizers: list[Quantizer] = []
+        self._makers: list[CellMaker] = []
         self._shape: tuple[int, ...] = ()
 
     def process(self, block: ArrayLike) -> np.ndarray:
@@ -68,7 +68,7 @@ class StreamDecoder:
             AudioError: if the block is off the grid, not finite, or has other channels than the
                 first. It is then ignored, and the stream can go on.
         """
-        audio = as_audio(block, "the block", allow_empty=True)
+        audio = as_audio(block, "the block", allow_empty=True, are_levels=True)
         if not len(audio):
             return np.zeros((0, *(self._shape if self._decoder else audio.shape[1:])))
         if self._decoder and audio.shape[1:] != self._shape:
@@ -76,15 +76,16 @@ class StreamDecoder:
         columns = audio.reshape(len(audio), -1)
         quantizers = self._quantizers or [self._stated or assume(self._hints, samples) for samples in columns.T]
         for samples, quantizer in zip(columns.T, quantizers, strict=True):
-            if not fits(quantizer, samples, _STORAGE_TOLERANCE):
+            if not fits(quantizer, samples, LIVE_UNIT):
                 raise NoGridError(f"the block holds samples that are not levels of {quantizer}: pass it unprocessed")
         if self._decoder is None:
-            self._decoder = Decoder(quantizers, self._method, self._rate)
+            self._decoder = Decoder([True] * len(quantizers), self._method, self._rate)
+            self._makers = [CellMaker(Detection(quantizer, "certain", 0), self._rate) for quantizer in quantizers]
             self._quantizers, self._shape = quantizers, audio.shape[1:]
-        return self._decoder.push(columns).reshape(-1, *self._shape)
+        channels = [maker(samples) for maker, samples in zip(self._makers, columns.T, strict=True)]
+        return self._decoder.push(channels).reshape(-1, *self._shape)
 
     def flush(self) -> np.ndarray:
         """End the stream and return what is left of it. The next block starts a new one."""
-        decoder, nothing = self._decoder, np.zeros((0, len(self._quantizers)))
-        self._decoder, self._quantizers = None, []
-        return (decoder.push(nothing, last=True) if decoder else nothing).reshape(-1 if decoder else 0, *self._shape)
+        decoder, self._decoder, self._quantizers = self._decoder, None, []
+        return decoder.flush().reshape(-1, *self._shape) if decoder else np.zeros((0, *self._shape))

@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from speechdq.audio.reading import Source
+from speechdq.audio.source import Source
 from speechdq.errors import AudioError
 from speechdq.evaluation import measures
 from speechdq.validation import as_audio, as_rate, check_choice
@@ -77,13 +78,19 @@ def score(clean: ArrayLike, other: ArrayLike, sample_rate: float, *, metrics: Co
     return scorer.result()
 
 
+def as_metrics(metrics: Collection[str]) -> list[str]:
+    """A string holds one name, or several with commas."""
+    names = metrics.replace(",", " ").split() if isinstance(metrics, str) else metrics
+    for name in (names := list(names) if isinstance(names, Iterable) else [names]):
+        check_choice("a metric", name, METRICS)
+    return names
+
+
 class Scorer:
     """Scores a signal that arrives in blocks, keeping one piece in memory."""
 
     def __init__(self, clean: Iterable[np.ndarray], frames: int, rate: int, metrics: Collection[str] = METRICS) -> None:
-        for metric in metrics:
-            check_choice("a metric", metric, METRICS)
-        self._rate, self._metrics, self._left = rate, metrics, frames
+        self._rate, self._metrics, self._left = rate, as_metrics(metrics), frames
         self._pieces = math.ceil(frames / (measures.LONGEST_PIECE_SECONDS * rate))
         self._length = math.ceil(frames / self._pieces)
         self._clean_blocks: Iterator[np.ndarray] = iter(clean)
@@ -176,6 +183,15 @@ def score_recording(clean: Source, other: Source, progress: Callable[[float], No
 def format_score(scores: Scores, metric: str) -> str:
     value = getattr(scores, metric)
     return "not scorable" if value is None else f"{value:.{3 if metric == 'stoi' else 2}f}"
+
+
+def scores_as_json(scores: Scores | None) -> dict[str, Any] | None:
+    if scores is None:
+        return None
+    values = asdict(scores) | {"notes": list(scores.notes)}
+    if scores.snr == math.inf:
+        values["snr"], values["unscorable"]["snr"] = None, "the signals are identical, so it is infinite"
+    return values
 
 
 def remarks_on(columns: Mapping[str, Scores]) -> list[str]:

@@ -30,7 +30,7 @@ def summarise(rows: Iterable[Row], metrics: Sequence[str]) -> list[Summary]:
     for row in rows:
         groups[row["law"], row["bits"], row["method"]].append(row)
     return [
-        Summary(law, bits, method, metric, *_statistics([row[metric] for row in group]))
+        Summary(law, bits, method, metric, *_statistics([row[metric] for row in group if _was_tried(row, metric)]))
         for (law, bits, method), group in groups.items()
         for metric in metrics
     ]
@@ -38,6 +38,11 @@ def summarise(rows: Iterable[Row], metrics: Sequence[str]) -> list[Summary]:
 
 def write_summary(path: Path, summaries: Iterable[Summary]) -> None:
     write_csv(path, [field.name for field in fields(Summary)], map(asdict, summaries))
+
+
+def _was_tried(row: Row, metric: str) -> bool:
+    """Runs with different metrics may share a table."""
+    return row[metric] is not None or row["audio_seconds"] is None or f"{metric}: " in row["problem"]
 
 
 def _statistics(scores: list[float | None]) -> tuple[float | None, float | None, int, int]:

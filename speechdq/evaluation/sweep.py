@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 import speechdq
-from speechdq.audio.formats import AUDIO_SUFFIXES
+from speechdq.audio.formats import CORPUS_SUFFIXES
 from speechdq.errors import ParameterError
-from speechdq.evaluation.scores import METRICS
-from speechdq.evaluation.table import FORMAT_VERSION, Row, key_of, read_table, write_table
-from speechdq.evaluation.trial import Restorer, Trial, quantized, run_trial
-from speechdq.files import PathLike, check_writable, files_under, make_folder
+from speechdq.evaluation.ledger import Ledger, without_addresses
+from speechdq.evaluation.scores import METRICS, as_metrics
+from speechdq.evaluation.table import Row, key_of, version_of
+from speechdq.evaluation.trial import Restorer, Trial, coder_for, has_depth, quantized, run_trial
+from speechdq.files import PathLike, files_under
 from speechdq.methods.base import Method
 from speechdq.methods.registry import as_method
 from speechdq.parallel import run_tasks
-from speechdq.quantization.laws import mid_riser
-from speechdq.validation import as_jobs, check_choice, check_integer, check_number
+from speechdq.validation import as_jobs, check_integer, check_number
 
 DEFAULT_METHODS = ("quantized", "cp", "map", "learned")
 _SAVE_SECONDS = 3
@@ -47,6 +47,8 @@ def evaluate(
     """Quantize, restore and score every file of a folder tree, in every condition.
 
     Args:
+        laws: any of ``uniform``, ``alaw`` and ``mulaw``, and of the ADPCM codecs ``ima`` and ``g726``,
+            which take those of the ``bits`` that are from 2 to 5.
         methods: names (``quantized`` is the unrestored baseline), method objects, or callables
             ``restore(cells, sample_rate) -> signal``. A mapping gives each its own label.
         table: a CSV that is saved as the run goes. Rows already in it are not computed again.
@@ -64,22 +66,28 @@ def evaluate(
     """
     check_integer("every", every, 1, sys.maxsize)
     check_number("most_seconds", np.inf if most_seconds is None else most_seconds, 0.01, np.inf)
-    laws, metrics, methods = _as_list(laws), _as_list(metrics), _as_list(methods)
-    conditions = [(law, mid_riser(depth, law).bits) for law, depth in dict.fromkeys(product(laws, _as_list(bits)))]
-    for metric in metrics:
-        check_choice("a metric", metric, METRICS)
+    metrics, methods = as_metrics(metrics), _as_list(methods)
+    asked = list(dict.fromkeys(product(_as_list(laws), _as_list(bits))))
+    conditions = [(law, int(depth)) for law, depth in asked if has_depth(law, depth)]
+    for law, depth in asked:
+        if law not in dict(conditions):
+            coder_for(law, depth)
     restorers, jobs, root = _labelled(methods), as_jobs(jobs), Path(folder).absolute()
     if not (conditions and restorers and metrics):
         raise ParameterError("the sweep is empty: give at least one law, depth, method and metric")
     protocol = f"normalize={normalize}, most_seconds={most_seconds and float(most_seconds)}"
-    settings = {label: f"{_describe(restorer)}, {protocol}" for label, restorer in restorers.items()}
-    constant = {"versions": _versions(), "format_version": FORMAT_VERSION}
+    settings = {label: f"{without_addresses(_describe(restorer))}, {protocol}" for label, restorer in restorers.items()}
 
-    trials = []
-    for path in files_under(root, AUDIO_SUFFIXES)[::every]:
-        about_file = {"file": path.relative_to(root).as_posix(), "audio_checksum": _checksum(path), **constant}
+    trials, versions = [], _versions()
+    for path in files_under(root, CORPUS_SUFFIXES)[::every]:
+        about_file = {
+            "file": path.relative_to(root).as_posix(),
+            "audio_checksum": _checksum(path),
+            "versions": versions,
+        }
         for (law, depth), (label, restorer) in product(conditions, restorers.items()):
             row = {**about_file, "law": law, "bits": depth, "method": label, "settings": settings[label]}
+            row["format_version"] = version_of(row)
             trials.append(Trial(row, path, restorer, tuple(metrics), normalize, most_seconds or np.inf))
     return _run(trials, None if table is None else Path(table), jobs, scheduler, progress)
 
@@ -91,47 +99,21 @@ def _run(
     scheduler: str | None,
     progress: Callable[[int, int], None] | None,
 ) -> list[Row]:
-    rows = _resumed(table, trials) if table else {}
-    waiting = [trial for trial in trials if not _is_done(rows.get(key_of(trial.row)), trial)]
-    saved_at, done = time.monotonic(), len(trials) - len(waiting)
+    ledger = Ledger(table, trials)
+    waiting = [trial for trial in trials if not ledger.is_done(trial)]
+    saved_at = time.monotonic()
     try:
-        for row in run_tasks(run_trial, waiting, jobs=jobs, scheduler=scheduler):
-            earlier, done = rows.get(key_of(row), {}), done + 1
-            rows[key_of(row)] = {
-                **earlier,
-                **{name: value for name, value in row.items() if value is not None or name not in earlier},
-            }
+        for done, row in enumerate(run_tasks(run_trial, waiting, jobs=jobs, scheduler=scheduler), 1):
+            ledger.add(row)
             if progress:
-                progress(done, len(trials))
+                progress(len(trials) - len(waiting) + done, len(trials))
             # Larger tables are saved less often, which keeps saving a small share of the run.
-            if table and time.monotonic() - saved_at > _SAVE_SECONDS + len(rows) / 1000:
-                write_table(table, rows.values())
+            if time.monotonic() - saved_at > _SAVE_SECONDS + len(ledger.rows) / 500:
+                ledger.save()
                 saved_at = time.monotonic()
     finally:
-        if table and waiting and rows:
-            write_table(table, rows.values())
-    return [rows[key_of(trial.row)] for trial in trials]
-
-
-def _resumed(table: Path, trials: list[Trial]) -> dict[tuple[str, str, int, str], Row]:
-    make_folder(table.parent)
-    check_writable(table)
-    rows = {key_of(row): row for row in read_table(table)} if table.exists() else {}
-    for trial in trials:
-        row = rows.get(key_of(trial.row))
-        if row and row["audio_seconds"] is not None:
-            for column, what in (
-                ("settings", f"other settings for {row['method']}"),
-                ("audio_checksum", f"another {row['file']}"),
-            ):
-                if row[column] != trial.row[column]:
-                    raise ParameterError(f"{table} was made with {what}: name another output, or delete it")
-    return rows
-
-
-def _is_done(row: Row | None, trial: Trial) -> bool:
-    """Unscorable trials are tried again: the file may have been repaired, or PESQ installed."""
-    return row is not None and all(row[metric] is not None for metric in trial.metrics)
+        ledger.save()
+    return [ledger.rows[key_of(trial.row)] for trial in trials]
 
 
 def _as_list(values: Any) -> Any:

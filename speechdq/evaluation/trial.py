@@ -5,21 +5,23 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from speechdq.audio.reading import read_audio
-from speechdq.decoding.arrays import dequantize
+from speechdq.decoding.arrays import restore
 from speechdq.errors import AudioError, ParameterError, SpeechdqWarning
 from speechdq.evaluation.scores import METRICS, score
 from speechdq.evaluation.table import Row
 from speechdq.methods.base import Method
 from speechdq.methods.registry import named_method
 from speechdq.quantization.cells import Cells
-from speechdq.quantization.laws import mid_riser
-from speechdq.quantization.quantizer import Quantizer
+from speechdq.quantization.laws import ADPCM_LAWS, LAWS, MAX_BITS, mid_riser
+from speechdq.validation import check_choice, check_integer
 
 Restorer = Method | Callable[[Cells, int], np.ndarray]
+_ADPCM_BITS = range(2, 6)
 
 
 def quantized(cells: Cells, sample_rate: int) -> np.ndarray:
@@ -49,17 +51,43 @@ class Trial:
     most_seconds: float
 
 
-def read_clean(path: Path, *, normalize: bool = True, most_seconds: float = np.inf) -> tuple[np.ndarray, int]:
+class Coder(Protocol):
+    def round_trip(self, signal: np.ndarray) -> Cells: ...
+
+
+def has_depth(law: str, bits: int) -> bool:
+    check_choice("law", law, LAWS + ADPCM_LAWS)
+    check_integer("bits", bits, 1, MAX_BITS)
+    return law in LAWS or bits in _ADPCM_BITS
+
+
+def coder_for(law: str, bits: int) -> Coder:
+    if not has_depth(law, bits):
+        raise ParameterError(f"{law} has no {bits}-bit form: use {_ADPCM_BITS[0]} to {_ADPCM_BITS[-1]} bits")
+    if law in LAWS:
+        return mid_riser(bits, law)
+    from speechdq.adpcm.g726 import G726
+    from speechdq.adpcm.ima import ImaStream
+
+    return G726(bits=int(bits)) if law == "g726" else ImaStream(bits=int(bits))
+
+
+def as_clean(audio: np.ndarray, *, normalize: bool = True) -> np.ndarray:
     """A recording as the papers prepare it: mono, and scaled to just under full scale."""
-    audio, rate = read_audio(path, most_seconds=most_seconds)
     mono = audio.reshape(len(audio), -1).mean(axis=1)
-    return mono / (np.abs(mono).max() + 1e-10) if normalize else mono, rate
+    return mono / (np.abs(mono).max() + 1e-10) if normalize else mono
 
 
-def restore_with(restorer: Restorer, levels: np.ndarray, quantizer: Quantizer, rate: int) -> np.ndarray:
-    if isinstance(restorer, Method):
-        return dequantize(levels, rate, method=restorer, quantizer=quantizer, jobs=1)
-    return restorer(quantizer.cells(levels), rate)
+def read_clean(path: Path, *, normalize: bool = True, most_seconds: float = np.inf) -> tuple[np.ndarray, int]:
+    try:
+        audio, rate = read_audio(path, most_seconds=most_seconds)
+    except ParameterError:
+        raise AudioError(f"{path} has no header, and a sweep takes no encoding: convert it") from None
+    return as_clean(audio, normalize=normalize), rate
+
+
+def restore_with(restorer: Restorer, cells: Cells, rate: int) -> np.ndarray:
+    return restore(cells, rate, restorer, jobs=1) if isinstance(restorer, Method) else restorer(cells, rate)
 
 
 def run_trial(trial: Trial) -> Row:
@@ -68,9 +96,8 @@ def run_trial(trial: Trial) -> Row:
         warnings.simplefilter("always", SpeechdqWarning)
         try:
             clean, rate = read_clean(trial.path, normalize=trial.normalize, most_seconds=trial.most_seconds)
-            quantizer = mid_riser(row["bits"], row["law"])
-            levels, began = quantizer.quantize(clean), time.perf_counter()
-            restored = restore_with(trial.restorer, levels, quantizer, rate)
+            cells, began = coder_for(row["law"], row["bits"]).round_trip(clean), time.perf_counter()
+            restored = restore_with(trial.restorer, cells, rate)
             row |= {"audio_seconds": len(clean) / rate, "decode_seconds": time.perf_counter() - began}
             scores = score(clean, restored, rate, metrics=trial.metrics)
             row |= {metric: getattr(scores, metric) for metric in trial.metrics}

@@ -30,6 +30,11 @@ class Schedule:
     lead: int
     batch: int
 
+    @property
+    def latency(self) -> int:
+        """The most samples that can go in before the first of them comes out."""
+        return self.lookahead + self.hop
+
 
 class Method(ABC):
     """A way from cells to a signal. An instance holds options only, and can be shared."""

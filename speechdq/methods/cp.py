@@ -34,7 +34,7 @@ class ChambollePock(FramedMethod):
         from speechdq.solvers.chambolle_pock import chambolle_pock
 
         # A step to suit the long outer cells of 2-bit A-law would overshoot, so no cell counts for more than its level.
-        width = frames.width
-        counted = np.maximum(np.minimum(width, np.abs(frames.level)), width.min(axis=1, keepdims=True))
-        steps = self.step * counted.mean(axis=1)
-        return chambolle_pock(frames.level, frames.lower, frames.upper, steps, self.iterations)
+        closed = frames.closed()
+        width = closed.width
+        counted = np.maximum(np.minimum(width, np.abs(closed.level)), width.min(axis=1, keepdims=True))
+        return chambolle_pock(closed.level, *frames.bounds(), self.step * counted.mean(axis=1), self.iterations)

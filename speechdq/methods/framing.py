@@ -61,7 +61,7 @@ class FramedMethod(Method):
 
     @abstractmethod
     def restore_frames(self, frames: Cells) -> np.ndarray:
-        """A signal for each row of cells shaped (frames, samples)."""
+        """A signal for each row of cells shaped (frames, samples). Some cells may be open or kept."""
 
     def lengths(self, sample_rate: int) -> tuple[int, int]:
         """The frame and the hop at this rate."""
@@ -85,18 +85,18 @@ class _OverlapAdd:
         weights = np.zeros((self._hops_per_frame, hop))
         weights.flat[:frame] = np.sin(np.pi * (np.arange(frame) + 0.5) / frame) ** 2 if method.window == "hann" else 1
         self._weights = weights / weights.sum(axis=0)
-        self._unframed: np.ndarray = np.zeros((3, 0), method.precision)
+        self._unframed = Cells(*np.zeros((3, 0)))
         self._unfinished = np.zeros((self._hops_per_frame - 1, hop))
 
     def __call__(self, cells: Cells) -> np.ndarray:
-        hard, hop = cells.widened(_DITHER_SHARE), self._hop
-        rows = np.hstack([self._unframed, [hard.level, hard.lower, hard.upper]], dtype=self._unframed.dtype)
-        count = max(0, rows.shape[1] // hop - self._hops_per_frame + 1)
-        self._unframed = rows[:, count * hop :]
+        hard, hop = cells.widened(_DITHER_SHARE).mapped(lambda values: values.astype(self._method.precision)), self._hop
+        waiting = Cells.join([self._unframed, hard])
+        count = max(0, len(waiting) // hop - self._hops_per_frame + 1)
+        self._unframed = waiting[count * hop :]
         if not count:
             return np.zeros(0)
-        level, lower, upper = sliding_window_view(rows, self._frame, axis=1)[:, : count * hop : hop].copy()
-        restored = self._method.restore_frames(Cells(level, lower, upper))
+        frames = waiting.mapped(lambda values: sliding_window_view(values, self._frame)[: count * hop : hop].copy())
+        restored = self._method.restore_frames(frames)
         sums = np.vstack([self._unfinished, np.zeros((count, hop))])
         for part, weights in enumerate(self._weights):
             piece = restored[:, part * hop : (part + 1) * hop]

@@ -34,9 +34,9 @@ class Houdini(FramedMethod):
     def restore_frames(self, frames: Cells) -> np.ndarray:
         from speechdq.solvers.homotopy.interface import sparsest_within
 
-        restored = np.zeros(frames.level.shape)
-        for row in np.flatnonzero(np.any((frames.lower > 0) | (frames.upper < 0), axis=1)):
-            restored[row], certified = sparsest_within(frames.lower[row], frames.upper[row])
+        restored, (lower, upper) = np.zeros(frames.level.shape), frames.bounds()
+        for row in np.flatnonzero(np.any((lower > 0) | (upper < 0), axis=1)):
+            restored[row], certified = sparsest_within(lower[row], upper[row])
             if not certified:
                 warnings.warn("a frame failed its optimality check and is not exact", SpeechdqWarning, stacklevel=1)
         return restored

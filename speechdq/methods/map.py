@@ -49,8 +49,10 @@ class Map(FramedMethod):
 
         from speechdq.solvers.admm import Admm, BoxedQuadratic
 
-        prior = self.prior
-        centre, variance = (_checked("centres", part, frames, signed=True) for part in prior.centres(frames))
+        prior, closed = self.prior, frames.closed()
+        centre, variance = (_checked("centres", part, frames, signed=True) for part in prior.centres(closed))
+        if frames.nominal_width is not None:
+            centre = np.where(frames.is_open | frames.is_kept, closed.level, centre)
         noise = np.exp(np.log(variance).mean(axis=1, keepdims=True) / 2)
 
         def weights_for(estimate: np.ndarray) -> np.ndarray:
@@ -59,7 +61,7 @@ class Map(FramedMethod):
         weights, tolerances = weights_for(centre), self.tolerance * noise[:, 0]
         steps = _STEP_SHARE * noise[:, 0] / np.maximum(weights.mean(axis=1), 1e-9)
         stiffness = _checked("variances", float(prior.centring) / variance, frames)
-        solver = Admm(BoxedQuadratic(centre, stiffness, frames.lower, frames.upper), steps)
+        solver = Admm(BoxedQuadratic(centre, stiffness, *frames.bounds()), steps)
         for _ in range(prior.reweightings):
             solver.solve(prior.shrink, weights, _DRAFT_SLACK * tolerances, self.iterations)
             weights = weights_for(solver.x)

@@ -1,5 +1,6 @@
 """Priors for the MAP method. Every array is shaped (frames, samples)."""
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,8 +31,17 @@ class Prior:
     centring: float = 0.0
     reweightings: int = 0
 
+    def __repr__(self) -> str:
+        """The same in every run, since a sweep's table knows its methods by this. Private attributes are left out."""
+        options = {"centring": self.centring, "reweightings": self.reweightings, **vars(self)}
+        shown = (f"{name}={_brief(value)}" for name, value in options.items() if not name.startswith("_"))
+        return f"<{type(self).__module__}.{type(self).__qualname__} object with {', '.join(shown)}>"
+
     def centres(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """Where each sample is expected within its cell, and its variance about that."""
+        """Where each sample is expected within its cell, and its variance about that.
+
+        Open and kept cells come with their nominal width, and only their variance is used.
+        """
         return cells.level, cells.width**2 / 12
 
     def weights(self, coefficients: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -100,6 +110,12 @@ class SpeechPrior(Prior):
         damping *= self.ridge / self.sparsity**2 / step
         damping += 1
         return np.divide(super().shrink(coefficients, thresholds, step), damping, out=damping)
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return f"array:{zlib.crc32(value.tobytes()):08x}"
+    return repr(value).replace(">", "") if isinstance(value, int | float | str | tuple | None) else type(value).__name__
 
 
 def _running_mean(non_negative: np.ndarray, length: int) -> np.ndarray:

@@ -11,8 +11,12 @@ from speechdq.validation import check_choice
 METHODS: dict[str, Any] = {method.name: method for method in (Learned, Map, ChambollePock, Houdini)}
 
 
-def as_method(method: str | Method) -> Method:
-    return method if isinstance(method, Method) else named_method(method)
+def as_method(method: str | Method, **options: object) -> Method:
+    if not isinstance(method, Method):
+        return named_method(method, **options)
+    if given := [option for option, value in options.items() if value is not None]:
+        raise ParameterError(f"a method object holds its own options: set {given[0]} there, or pass a method's name")
+    return method
 
 
 def named_method(name: str, **options: object) -> Method:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,9 +39,13 @@ class Cells:
         return len(self.level)
 
     def __getitem__(self, index: Any) -> Cells:
-        dither = self.dither[index] if isinstance(self.dither, np.ndarray) and self.dither.ndim else self.dither
-        nominal_width = None if self.nominal_width is None else self.nominal_width[index]
-        return Cells(self.level[index], self.lower[index], self.upper[index], dither, nominal_width)
+        return self.mapped(lambda values: values[index])
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> Cells:
+        """With the same change made to every array."""
+        dither = change(self.dither) if isinstance(self.dither, np.ndarray) and self.dither.ndim else self.dither
+        nominal_width = None if self.nominal_width is None else change(self.nominal_width)
+        return Cells(change(self.level), change(self.lower), change(self.upper), dither, nominal_width)
 
     @property
     def width(self) -> np.ndarray:
@@ -81,6 +85,13 @@ class Cells:
         guess = np.where(side > 0, lower + _LIKELY_OVERSHOOT * width, upper - _LIKELY_OVERSHOOT * width)
         return Cells(np.where(side, guess, self.level), lower, upper, self.dither)
 
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The edges for a solver that can do without one: open cells stay open, and kept ones are closed."""
+        if self.nominal_width is None:
+            return self.lower, self.upper
+        margin = np.where(self.is_kept, self.nominal_width / 2, 0)
+        return self.lower - margin, self.upper + margin
+
     def clip(self, signal: np.ndarray) -> np.ndarray:
         """The nearest signal that could have produced these cells."""
         possible = self.widened()
@@ -101,7 +112,7 @@ class Cells:
         return _combined([part for part in parts if len(part)] or parts[-1:], np.concatenate)
 
 
-def _combined(parts: Sequence[Cells], combine: Any) -> Cells:
+def _combined(parts: Sequence[Cells], combine: Callable[[list[np.ndarray]], np.ndarray]) -> Cells:
     def field(name: str) -> np.ndarray:
         values = ((getattr(part, name), part.level.shape) for part in parts)
         return combine([np.broadcast_to(0.0 if value is None else value, shape) for value, shape in values])

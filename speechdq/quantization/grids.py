@@ -14,7 +14,7 @@ from speechdq.quantization.survey import Survey
 COARSE_BITS = 12
 _FINEST_STEP = 2.0**-19
 # Writing 16 bits rounds and often dithers, which smears each level by this many units.
-_SMEAR = 1.6
+SMEAR = 1.6
 _ENOUGH_EVIDENCE_BITS = 24
 
 
@@ -34,7 +34,7 @@ class Grid:
 
 def find_grids(survey: Survey, bits: int | None = None) -> list[Grid]:
     """Every grid of at most COARSE_BITS, or of ``bits``, that fits the channel, likeliest first."""
-    if len(survey.values) < 2:
+    if len(survey.values) < 2 or not survey.has_all_values:
         return []
     unit = storage_unit(survey.values)
     depths = sorted({*range(1, COARSE_BITS + 1), bits or 1})
@@ -59,9 +59,14 @@ def storage_unit(values: np.ndarray) -> float:
 
 
 def fits(quantizer: Quantizer, values: np.ndarray, unit: float) -> bool:
-    """Whether every value is a level, as nearly as it is stored by writers that dither or scale by 32767."""
-    tolerance = 0.1 * unit + 1e-9 if quantizer.law in G711_LAWS else (_SMEAR + np.abs(values)) * unit
-    return bool(np.all(np.abs(quantizer.levels[quantizer.nearest_codes(values)] - values) <= tolerance))
+    return bool(are_levels(quantizer, values, unit).all())
+
+
+def are_levels(quantizer: Quantizer, values: np.ndarray, unit: float) -> np.ndarray:
+    """Whether each value is a level, as nearly as it is stored by writers that dither or scale by 32767."""
+    is_exact = quantizer.law in G711_LAWS and not quantizer.later
+    tolerance = 0.1 * unit + 1e-9 if is_exact else (SMEAR + np.abs(values)) * unit
+    return np.abs(quantizer.levels[quantizer.nearest_codes(values)] - values) <= tolerance
 
 
 def _graded(
@@ -88,21 +93,21 @@ def _uniform_fits(survey: Survey, unit: float) -> Iterator[Quantizer]:
     units = np.round(values / unit).astype(np.int64)
     step = unit * int(np.gcd.reduce(np.diff(units)))
     if step > unit * (1 if unit == 2.0**-15 else 16) and math.log2(step).is_integer():
-        yield _uniform(step, values[0], survey, full_scale=True)
+        yield fitted_uniform(step, values[0], survey, full_scale=True)
         return
     apart = np.flatnonzero(np.diff(values) > 2.5 * unit)
     centres = (values[np.append(0, apart + 1)] + values[np.append(apart, -1)]) / 2
     if len(centres) < 2:
         return
-    step, origin = _fit_line(centres)
+    step, origin = fit_line(centres)
     if (
         step >= max(5 * unit, _FINEST_STEP)
-        and np.abs((values - origin + step / 2) % step - step / 2).max() <= (_SMEAR + 1) * unit
+        and np.abs((values - origin + step / 2) % step - step / 2).max() <= (SMEAR + 1) * unit
     ):
-        yield _uniform(step, origin, survey, full_scale=False)
+        yield fitted_uniform(step, origin, survey, full_scale=False)
 
 
-def _fit_line(centres: np.ndarray) -> tuple[float, float]:
+def fit_line(centres: np.ndarray) -> tuple[float, float]:
     """The step, and one level, of the evenly spaced grid closest to these ascending values."""
     gaps = np.diff(centres)
     step = gaps[gaps < 1.5 * gaps.min()].mean()
@@ -110,7 +115,8 @@ def _fit_line(centres: np.ndarray) -> tuple[float, float]:
     return float(step), float(origin)
 
 
-def _uniform(step: float, level: float, survey: Survey, *, full_scale: bool) -> Quantizer:
+def fitted_uniform(step: float, level: float, survey: Survey, *, full_scale: bool) -> Quantizer:
+    """The grid of this step through this level. ``full_scale`` is whether the step alone tells the depth."""
     offset = float((level + step / 2) % step - step / 2)
     rule = "mid-riser" if abs(offset) > 0.45 * step else "round"
     quantizer = uniform_grid(step, offset=offset, rule=rule, reach=max(1.0, survey.peak))
@@ -120,5 +126,5 @@ def _uniform(step: float, level: float, survey: Survey, *, full_scale: bool) -> 
 
 def bits_in_use(quantizer: Quantizer, survey: Survey) -> int:
     """The depth that spans the channel's levels. Rounding a full-scale signal gives one level more."""
-    first, last = quantizer.nearest_codes(survey.values[[0, -1]])
+    first, last = quantizer.nearest_codes(np.array(survey.extremes))
     return max(1, math.ceil(math.log2(max(last - first + (quantizer.rule == "mid-riser"), 1))))

@@ -10,6 +10,7 @@ from speechdq.quantization.quantizer import Quantizer
 from speechdq.validation import check_choice, check_integer, check_number
 
 LAWS = ("uniform", "alaw", "mulaw")
+ADPCM_LAWS = ("ima", "g726")
 MAX_BITS = 16
 STANDARD_COMPRESSION = {"alaw": 87.6, "mulaw": 255.0}
 # Where it cannot be told whether a grid was dithered, half the power of dither is assumed. In steps.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,13 +15,14 @@ class Quantizer:
     """A scalar quantizer.
 
     Attributes:
-        law: ``uniform``, ``alaw``, ``mulaw``, ``g711-alaw`` or ``g711-mulaw``.
+        law: ``uniform``, ``alaw``, ``mulaw``, ``g711-alaw``, ``g711-mulaw``, or ``table`` for any other levels.
         bits: the word length that its levels need.
         levels: the values that a file holds, ascending.
         edges: ``levels[i]`` stands for the interval from ``edges[i]`` to ``edges[i + 1]``.
         rule: ``mid-riser``, ``round``, ``floor`` (a level is its cell's lower edge) or ``unknown``.
         dither: peak of the triangular noise added before quantizing.
         slack: how far each edge may be off, where encoders disagree.
+        later: what was done to the levels afterwards, in words.
     """
 
     law: str
@@ -31,12 +32,18 @@ class Quantizer:
     rule: str = "mid-riser"
     dither: float = 0.0
     slack: np.ndarray | float = 0.0
+    later: str = ""
 
     def __str__(self) -> str:
         if self.law.startswith("g711"):
-            return "G.711 " + LAW_NAMES[self.law.removeprefix("g711-")]
-        remark = ", dithered" if self.dither else _RULE_NAMES[self.rule]
-        return f"{self.bits}-bit {LAW_NAMES[self.law]}{remark}"
+            grid = "G.711 " + LAW_NAMES[self.law.removeprefix("g711-")]
+        elif self.law == "table":
+            grid = f"{self.bits}-bit table of uneven levels"
+        elif self.dither:
+            grid = f"{self.bits}-bit uniform, {'perhaps ' if self.dither < 0.99 * self.finest_step else ''}dithered"
+        else:
+            grid = f"{self.bits}-bit {LAW_NAMES[self.law]}{_RULE_NAMES[self.rule]}"
+        return f"{grid}, later {self.later}" if self.later else grid
 
     def __repr__(self) -> str:
         return f"<Quantizer: {self}>"
@@ -53,9 +60,17 @@ class Quantizer:
             inner = np.where(inner < 0, np.nextafter(inner, 0), inner)
         return np.searchsorted(inner, signal, side="right")
 
+    def scaled(self, gain: float, offset: float = 0.0) -> Quantizer:
+        levels, edges = gain * self.levels + offset, gain * self.edges + offset
+        return replace(self, levels=levels, edges=edges, dither=gain * self.dither, slack=gain * self.slack)
+
     def quantize(self, signal: np.ndarray) -> np.ndarray:
         """The level of each sample. No dither is added."""
         return self.levels[self.encode(signal)]
+
+    def round_trip(self, signal: np.ndarray) -> Cells:
+        """The cells of a signal that is quantized so."""
+        return self._cell_table[self.encode(signal)]
 
     def nearest_codes(self, quantized: np.ndarray) -> np.ndarray:
         """Codes of samples that are levels already, give or take a container's rounding."""

@@ -7,6 +7,8 @@ import math
 
 import numpy as np
 
+from speechdq.quantization.laws import DOUBTFUL_DITHER
+
 _FEWEST_EXCERPTS = 8
 _TYPICAL_OFFSET, _SHARE_WITH_OFFSET = 0.012, 0.25
 _DECISIVE = 8
@@ -15,6 +17,9 @@ _QUIET_SHARE = 0.25
 # Triangular dither makes the total error white, with a power of exactly 1/4 of a squared step.
 # The range allows for estimation error below, and for the recording's own faint noise above.
 _DITHER_FLOOR = (0.19, 0.36)
+# Dither never pauses, so any truly quieter moment rules it out. Between these powers there is real doubt.
+_TOO_QUIET = (0.135, 0.175)
+_GATE = 128
 
 
 def likely_rule(excerpts: np.ndarray, step: float) -> str:
@@ -48,22 +53,27 @@ def _normal(deviation: float, variance: float) -> float:
     return math.exp(-(deviation**2) / (2 * variance)) / math.sqrt(variance)
 
 
-def looks_dithered(excerpts: np.ndarray) -> bool | None:
-    """Whether the noise floor is that of dither; None if the signal never gets quiet enough to tell."""
+def likely_dither(excerpts: np.ndarray) -> float | None:
+    """The peak of the dither that the noise floor suggests; None if the signal never gets quiet enough to tell."""
     if len(excerpts) < _FEWEST_EXCERPTS:
         return None
     # Flooring near-silence is as loud as dither, but flips between two levels and not three.
     if np.mean(np.ptp(excerpts, axis=1) < 1.5) > 0.05:
-        return False
-    floor = _noise_floor(excerpts)
-    return None if floor > _DITHER_FLOOR[1] else floor > _DITHER_FLOOR[0]
-
-
-def _noise_floor(excerpts: np.ndarray) -> float:
-    """The power per sample of white noise as loud as the quietest band at its quietest."""
+        return 0.0
     window = np.hanning(excerpts.shape[1])
     power = np.abs(np.fft.rfft(excerpts * window)[:, 1:]) ** 2 / (window @ window)
     bands = power.reshape(len(power), _BANDS, -1).mean(axis=2)
+    # A pause that was gated after dithering is quieter than dither too, so excerpts that run into one do not count.
+    is_gated = ~excerpts[:, :_GATE].any(axis=1) | ~excerpts[:, -_GATE:].any(axis=1)
+    treble = np.sort(bands[~is_gated if np.mean(is_gated) < 0.5 else slice(None), 1:].mean(axis=1))
+    quietest, floor = treble[: max(2, len(treble) // 32)].mean(), _noise_floor(bands)
+    if quietest < _TOO_QUIET[0] or floor <= _DITHER_FLOOR[0]:
+        return 0.0
+    return None if floor > _DITHER_FLOOR[1] else DOUBTFUL_DITHER if quietest < _TOO_QUIET[1] else 1.0
+
+
+def _noise_floor(bands: np.ndarray) -> float:
+    """The power per sample of white noise as loud as the quietest band at its quietest."""
     count = max(_FEWEST_EXCERPTS, int(_QUIET_SHARE * len(bands)))
     # Choosing a band's quiet moments by the other bands avoids picking its own lucky lows.
     others = np.log(bands + 1e-6).sum(axis=1, keepdims=True) - np.log(bands + 1e-6)

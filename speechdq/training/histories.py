@@ -45,7 +45,7 @@ def adpcm(clean: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Cell
     else:
         bits = int(rng.choice([2, 3, 4, 5], p=[0.07, 0.08, 0.81, 0.04])) if kind == "ima" else 4
         multiplies = bool(rng.random() < 0.5)
-        rules = oki.rules(multiplies=multiplies) if kind == "oki" else ima.rules(bits, multiplies=multiplies)
+        rules = oki.Oki(multiplies=multiplies).rules() if kind == "oki" else ima.rules(bits, multiplies=multiplies)
         cells = ima.decode_stream((encode_ahead if kind == "ahead" else ima.encode)(signal, rules), rules)
     return clean, cells[_SETTLING_SAMPLES:]
 
@@ -57,7 +57,7 @@ def clipped(clean: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Ce
     rails = np.array([-1.0, 1.0]) * (1 if rng.random() < 0.6 else rng.uniform(0.6, 1, 2))
     if rng.random() < 0.25:
         samples = clean.clip(*rails)
-        return clean, Clipping(*rails, np.ptp(rails)).exact_cells(samples)
+        return clean, Clipping(rails[0], rails[1], np.ptp(rails)).exact_cells(samples)
     quantizer = uniform_grid(2.0**-7, dither=rng.random() < 0.25) if rng.random() < 0.65 else _quantizer(rng, 4)
     floor, ceiling = quantizer.quantize(rails)
     samples = _levels(clean, quantizer, rng).clip(floor, ceiling)

@@ -47,11 +47,13 @@ class PerBand(torch.autograd.Function):
             np.zeros((whole_tiles(channels), 3 * width + 1), np.float32),
         )
         of_planes = np.zeros((batch, frames + 2, inputs, BANDS), np.float32)
-        work = tuple(new_rows(_FRAMES_PER_SUM, len(rows)) for rows in (of_update, of_local, to_planes.bias))
+        of_change, of_hidden, of_taps = (
+            new_rows(_FRAMES_PER_SUM, len(one)) for one in (of_update, of_local, to_planes.bias)
+        )
         offsets = np.zeros(max(9 * inputs, 3 * width), np.intp)
-        for example, rows in enumerate(ctx.rows):
-            results = of_planes[example], of_local, of_update
-            _backward(of_updated[example], *rows, to_hidden, to_planes, *work, offsets, *results)
+        for example, (planes, hidden) in enumerate(ctx.rows):
+            work, results = (of_change, of_hidden, of_taps, offsets), (of_planes[example], of_local, of_update)
+            _backward(of_updated[example], planes, hidden, to_hidden, to_planes, *work, *results)
         of_state = of_updated.copy()
         of_state[:, 1:] += of_planes[:, 2:-1, :channels]
         of_context = of_planes[:, 2:, channels + 1 :].reshape(batch, frames, CONTEXT_CHANNELS * BANDS)

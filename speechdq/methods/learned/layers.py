@@ -45,8 +45,9 @@ class Prior:
             per_band.Product.of(model.weights[f"{name}.{layer}.weight"], model.weights[f"{name}.{layer}.bias"])
             for layer in ("local", "update")
         )
-        rings = ((3, design.channels + 1 + CONTEXT_CHANNELS), (1, len(local.bias)), (1, len(update.bias)))
-        self._per_band, self._clock = (local, update, *(per_band.new_rows(*shape) for shape in rings)), 0
+        planes = per_band.new_rows(3, design.channels + 1 + CONTEXT_CHANNELS)
+        hidden, change = (per_band.new_rows(1, len(layer.bias)) for layer in (local, update))
+        self._per_band, self._clock = (local, update, planes, hidden, change), 0
 
     def __call__(
         self, heard: np.ndarray, facts: np.ndarray, trunk: np.ndarray, state: np.ndarray

@@ -19,6 +19,8 @@ from speechdq.methods.learned.design import BANDS, CELL_FACTS, Design
 FORMAT_NAME = "speechdq-model"
 FORMAT_VERSION = 2
 SHIPPED_PATH = Path(__file__).with_name("speech.npz")
+# By checksum, with their release: result tables name them.
+EARLIER_SHIPPED_MODELS: dict[str, str] = {}
 _VERSION_1_CELL_FACTS = 8
 
 
@@ -29,10 +31,12 @@ class Model:
     design: Design
     weights: dict[str, np.ndarray]
     training: dict[str, Any] = field(default_factory=dict)
+    stored_checksum: str | None = None
 
     @property
     def checksum(self) -> str:
-        return f"{zlib.crc32(b''.join(self.weights[name].tobytes() for name in sorted(self.weights))):08x}"
+        """Of the weights as their file holds them, before any migration."""
+        return self.stored_checksum or _checksum(self.weights)
 
     def save(self, path: Path) -> None:
         header = {"format": FORMAT_NAME, "version": FORMAT_VERSION, "design": asdict(self.design)}
@@ -53,6 +57,7 @@ class Model:
                 design = Design(**{**header["design"], "memories": tuple(header["design"]["memories"])})
                 shapes = design.weight_shapes()
                 weights = {name: archive[name].astype(np.float32) for name in shapes}
+                checksum = _checksum(weights)
                 if header["version"] == 1:
                     # It has never seen an open cell, and does best if the cell is only stretched.
                     design = replace(design, open_reach=1.0)
@@ -63,7 +68,11 @@ class Model:
             raise ModelError(f"{path} is not a speechdq model, or is damaged: {remedy}") from None
         if any(weight.shape != shapes[name] or not np.isfinite(weight).all() for name, weight in weights.items()):
             raise ModelError(f"{path} holds weights that are misshapen or not finite: {remedy}")
-        return cls(design, weights, header.get("training", {}))
+        return cls(design, weights, header.get("training", {}), checksum)
+
+
+def _checksum(weights: dict[str, np.ndarray]) -> str:
+    return f"{zlib.crc32(b''.join(weights[name].tobytes() for name in sorted(weights))):08x}"
 
 
 def later_fact_columns(name: str) -> list[int]:

@@ -1,0 +1,53 @@
+"""What is to be written, and what a container makes of it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from speechdq.audio.metadata import Metadata
+
+
+@dataclass(frozen=True)
+class OutputSpec:
+    """``bits`` is 16 or 24 for PCM, or 32 or 64 for float. ``frames`` is None for a live stream."""
+
+    rate: int
+    channels: int
+    bits: int
+    frames: int | None
+    headerless: bool = False
+    metadata: Metadata = field(default_factory=Metadata)
+
+    @property
+    def unit(self) -> float:
+        """The spacing of the values that can be stored."""
+        return 2.0 ** (1 - self.bits) if self.bits < 32 else 0.0
+
+    @property
+    def frame_bytes(self) -> int:
+        return self.channels * self.bits // 8
+
+    def stored(self, block: np.ndarray) -> np.ndarray:
+        """Rounded and clipped; integers fill the top of 32 bits."""
+        if not self.unit:
+            return block.astype(f"<f{self.bits // 8}", order="C")
+        return np.round(block.clip(-1, 1 - self.unit) / self.unit).astype("<i4", order="C") << (32 - self.bits)
+
+    def encoded(self, block: np.ndarray, *, big_endian: bool) -> bytes:
+        stored = self.stored(block)
+        octets = stored.view(np.uint8).reshape(-1, stored.itemsize)[:, -self.bits // 8 :]
+        return (octets[:, ::-1] if big_endian else octets).tobytes()
+
+
+class Wrapping(NamedTuple):
+    """What goes before and after the samples, and the parts of the metadata that found no place."""
+
+    header: bytes
+    trailer: bytes
+    lost: set[str]
+
+
+def bits_needed(finest_step: float, peak: float) -> int:
+    """Sixteen if that leaves eight values to a cell, else 24; float for samples beyond full scale."""
+    return 32 if peak > 1 else 16 if finest_step >= 2.0**-12 else 24

@@ -1,0 +1,221 @@
+"""One file's job: restored by ``decoding``, and watched by ``evaluation``. It can run in another process."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from speechdq.audio.reading import Told, open_source
+from speechdq.audio.source import Source
+from speechdq.audio.writing import check_audio_output
+from speechdq.decoding.batch import assign_outputs
+from speechdq.decoding.restoring import Progress, Settings, open_restoration
+from speechdq.errors import AudioError, ParameterError, SpeechdqError, SpeechdqWarning
+from speechdq.evaluation.scores import Scores, scores_as_json
+from speechdq.evaluation.watching import Watch
+from speechdq.files import STANDARD_STREAM, PathLike, as_path, make_folder
+from speechdq.methods.base import Method
+from speechdq.methods.registry import as_method
+from speechdq.quantization.detection import Detection
+from speechdq.quantization.hints import Hints
+from speechdq.validation import as_jobs
+
+
+@dataclass(frozen=True)
+class Job:
+    input: Path
+    output: Path
+    settings: Settings
+    overwrite: bool = False
+    create_folder: bool = False
+    reference: Path | None = None
+    plot: Path | None = None
+
+    def absolute(self) -> "Job":
+        """For a worker whose current folder is another."""
+        paths = {name: getattr(self, name) for name in ("input", "output", "reference", "plot")}
+        return replace(self, **{name: path.absolute() for name, path in paths.items() if path})
+
+
+@dataclass
+class Report:
+    """``status`` is ``restored``, ``kept`` (the output existed) or ``failed``."""
+
+    job: Job
+    status: str = "restored"
+    error: str | None = None
+    detections: list[Detection] = field(default_factory=list)
+    simulated: bool = False
+    was_stopped: bool = False
+    gain: float = 1.0
+    audio_seconds: float = 0.0
+    work_seconds: float = 0.0
+    before: Scores | None = None
+    after: Scores | None = None
+    notices: list[Warning] = field(default_factory=list)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "input": str(self.job.input),
+            "output": str(self.job.output),
+            "status": self.status,
+            "error": self.error,
+            "grids": [detection.description for detection in self.detections],
+            "simulated": self.simulated,
+            "audio_seconds": self.audio_seconds,
+            "work_seconds": self.work_seconds,
+            "method": self.job.settings.method.name,
+            "before": scores_as_json(self.before),
+            "after": scores_as_json(self.after),
+            "found": [detection.as_json() for detection in self.detections],
+            "gain": self.gain,
+        }
+
+
+def restore_file(
+    input: PathLike,
+    output: PathLike | None = None,
+    *,
+    bits: int | None = None,
+    law: str | None = None,
+    rule: str | None = None,
+    dither: bool | None = None,
+    declip: bool = False,
+    source_rate: float | None = None,
+    method: str | Method = "learned",
+    model: PathLike | None = None,
+    frame: int | None = None,
+    hop: int | None = None,
+    window: str | None = None,
+    iterations: int | None = None,
+    reference: PathLike | None = None,
+    plot: PathLike | None = None,
+    encoding: str | None = None,
+    rate: int | None = None,
+    channels: int = 1,
+    read_as: str | None = None,
+    raw_output: bool = False,
+    overwrite: bool = False,
+    jobs: int | None = None,
+) -> dict[str, Any]:
+    """Restore one file, as ``speechdq decode`` does; each option is the flag of the same name.
+
+    Args:
+        output: a file or a folder; by default ``IN.dq.wav`` beside the input. One that exists is
+            kept, with a warning, unless ``overwrite`` is set.
+        method: a name, or an object from ``speechdq.methods``, which then holds its own options.
+
+    Returns:
+        The object that ``decode --json`` prints for this file. Notices are ``SpeechdqWarning``s.
+
+    Raises:
+        AudioError: if the input cannot be read; its subclass NoGridError if there is nothing to restore.
+        ParameterError, ModelError: if an option cannot be used, or contradicts the input.
+        OutputError: if the output cannot be written. Nothing is then left behind.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     report = restore_file("data/austen-0890-4bit.wav", folder)
+        >>> report["status"], report["grids"]
+        ('restored', ['4-bit uniform'])
+    """
+    settings = Settings(
+        method=as_method(method, model=model, frame=frame, hop=hop, window=window, iterations=iterations),
+        hints=Hints(bits=bits, law=law, rule=rule, dither=dither, source_rate=source_rate),
+        told=Told(encoding, rate, channels, read_as, bits),
+        declip=declip,
+        raw_output=raw_output,
+        jobs=as_jobs(jobs),
+    )
+    if (path := as_path("input", input)).is_dir():
+        raise ParameterError(f"{path} is a folder: call restore_file for each of its files")
+    # A slash at the end makes the output a folder, and a Path would drop it.
+    target = output if isinstance(output, str | None) else str(as_path("output", output))
+    reference, plot = (None if value is None else as_path("a path", value) for value in (reference, plot))
+    (job,) = make_jobs([path], target, settings, overwrite, reference, plot)
+    return run(job).as_json()
+
+
+def make_jobs(
+    inputs: list[Path],
+    output: str | None,
+    settings: Settings,
+    overwrite: bool,
+    reference: Path | None,
+    plot: Path | None,
+) -> list[Job]:
+    pairs = assign_outputs(inputs, output, ".raw" if settings.raw_output else ".wav")
+    if len(pairs) > 1 and (reference or plot):
+        raise ParameterError("--reference and --plot go with one input: decode that file by itself")
+    into_folder = output is not None and pairs[0][1].absolute() != Path(output).absolute()
+    return [Job(*pair, settings, overwrite, into_folder, reference, plot) for pair in pairs]
+
+
+def run(job: Job, progress: Progress | None = None) -> Report:
+    report, inputs = Report(job), [job.input, *filter(None, [job.reference])]
+    if job.create_folder:
+        make_folder(job.output.parent)
+    check_audio_output(job.output, inputs, headerless=job.settings.raw_output)
+    with ExitStack() as stack:
+        watch = stack.enter_context(Watch(job.reference, job.plot, inputs))
+        restoration = stack.enter_context(open_restoration(job.input, job.settings))
+        if restoration.source.is_live and watch.is_asked_for:
+            raise ParameterError("a live stream is neither scored nor plotted: save it to a file first")
+        if job.output != STANDARD_STREAM and job.output.exists() and not job.overwrite:
+            report.status, instead = "kept", ", and is what is scored or drawn" * watch.is_asked_for
+            message = f"{job.output} exists and is kept{instead}: use --overwrite to replace it"
+            warnings.warn(SpeechdqWarning(message, "kept, as the output exists: --overwrite replaces it"), stacklevel=3)
+            if not watch.is_asked_for:
+                return report
+        finding = restoration.examine()
+        watch.begin(finding)
+        if report.status == "kept":
+            blocks, how = _existing(job, finding.source, stack), job.output.name
+        else:
+            for notice in finding.notices():
+                warnings.warn(notice, stacklevel=3)
+            blocks, how = _timed(restoration.write(finding, job.output, progress), report), job.settings.method.name
+        for block in blocks:
+            watch.see(block)
+        report.before, report.after = watch.finish(how)
+        report.detections, report.simulated = finding.detections, finding.is_simulated
+        report.audio_seconds = finding.source.frames / finding.source.rate
+        report.gain, report.was_stopped = restoration.gain, restoration.was_stopped
+    return report
+
+
+def run_quietly(job: Job) -> Report:
+    """As ``run``, but errors and warnings come back in the report, so that one bad file stops nothing."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            report = run(job)
+        except (SpeechdqError, OSError, MemoryError) as error:
+            report = Report(job, "failed", str(error) or "out of memory: use fewer jobs")
+    report.notices = list(
+        {str(one.message): one.message for one in caught if isinstance(one.message, Warning)}.values()
+    )
+    return report
+
+
+def _existing(job: Job, source: Source, stack: ExitStack) -> Iterator[np.ndarray]:
+    is_raw = job.settings.raw_output or job.output.suffix.lower() == ".raw"
+    kept = stack.enter_context(open_source(job.output, Told("s16", source.rate, source.channels) if is_raw else None))
+    if (kept.rate, kept.channels, kept.counted_frames()) != (source.rate, source.channels, source.frames):
+        raise AudioError(f"{job.output} is not a restoration of {source.name}: use --overwrite, or another output")
+    return kept.blocks()
+
+
+def _timed(blocks: Iterator[np.ndarray], report: Report) -> Iterator[np.ndarray]:
+    """Counts the time that making the blocks takes, and not what is done with them."""
+    began = time.perf_counter()
+    for block in blocks:
+        report.work_seconds += time.perf_counter() - began
+        yield block
+        began = time.perf_counter()
