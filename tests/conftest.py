@@ -18,9 +18,14 @@ class Result:
 
 
 @pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    """Runs a command line in this process, in an empty folder."""
+def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(capsys, in_empty_folder):
+    """Runs a command line in this process."""
 
     def call(*arguments):
         return Result(run([str(argument) for argument in arguments]), *capsys.readouterr())

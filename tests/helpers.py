@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import soxr
 from scipy import signal
 
 ROOT = Path(__file__).parent.parent
 CLEAN = ROOT / "data" / "clean"
 CLIP = CLEAN / "austen-0880.wav"
+COARSE = ROOT / "data" / "austen-0890-4bit.wav"
 RATE = 16000
 METHODS = ("learned", "map", "cp", "houdini")
 
@@ -34,6 +36,20 @@ def without_offset(name="0880"):
     return 0.99 * filtered / np.abs(filtered).max()
 
 
+@cache
+def telephone():
+    """Four seconds at 8 kHz, with no offset and with room to spare."""
+    samples = 0.7 * soxr.resample(without_offset("0870"), RATE, 8000)[:32000]
+    samples.flags.writeable = False
+    return samples
+
+
+def write_16_bits(name, signal, rate):
+    """Rounds, where soundfile would floor, and returns what the file holds."""
+    soundfile.write(name, np.round(signal * 32768).astype(np.int16), rate)
+    return np.round(signal * 32768) / 32768
+
+
 def snr(clean, other):
     return 10 * np.log10(np.sum(clean**2) / np.sum((clean - other) ** 2))
 
@@ -52,3 +68,12 @@ def ffmpeg(*arguments):
     return subprocess.run(
         [need("ffmpeg"), "-v", "error", "-nostdin", *map(str, arguments)], check=True, capture_output=True
     ).stdout
+
+
+def read_by(program, name):
+    """A file's samples as that program reads them, shaped (samples, channels)."""
+    if program == "ffmpeg":
+        ffmpeg("-y", "-i", name, "-c:a", "pcm_f64le", name := "read-back.wav")
+    elif program == "sox":
+        sox("-D", name, "-e", "float", "-b", 64, name := "read-back.wav")
+    return soundfile.read(name, always_2d=True)[0]

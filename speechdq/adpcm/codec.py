@@ -15,6 +15,7 @@ from speechdq.quantization.cells import Cells
 
 FULL_SCALE = 32768
 _SPECTRUM_LENGTH, _BYTES_PER_MISFIT = 512, 128
+_JOINT_REACH = 256
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,12 @@ class Codec(ABC):
 
     Attributes:
         law: ``ima``, ``microsoft``, ``oki`` or ``g726``.
+        head_start: by how much another dialect's misfit must be lower, for it to win.
     """
 
     law: ClassVar[str]
     title: ClassVar[str]
+    head_start: ClassVar[float] = 0.02
     bits: int = 4
     channels: int = 1
 
@@ -60,6 +63,10 @@ class Codec(ABC):
         """The ways in which the encoder may have worked, which no header tells. This one comes first."""
         return [self]
 
+    def plain(self) -> Codec:
+        """The dialect whose levels are what other decoders give."""
+        return self
+
     def misfit(self, cells: Cells, byte_count: int) -> float:
         """Lower for the right dialect: here the mean logarithm of the spectrum, which any added noise raises."""
         samples = np.pad(cells.level, (0, max(0, _SPECTRUM_LENGTH - len(cells))))
@@ -68,11 +75,36 @@ class Codec(ABC):
         return float(np.log(power + 1e-11).mean()) * byte_count / _BYTES_PER_MISFIT
 
 
-def jumps_at_joints(cells: Cells, block_frames: int) -> float:
-    """The misfit of a codec with exact samples in its block headers: a decoder that has drifted jumps there."""
-    joints, samples = np.arange(block_frames, len(cells) - 1, block_frames), cells.level
-    before, across, after = (samples[joints + shift] - samples[joints + shift - 1] for shift in (-1, 0, 1))
-    return float(np.log((across - (before + after) / 2) ** 2 + cells.closed().width[joints] ** 2).sum())
+@dataclass(frozen=True, kw_only=True)
+class BlockCodec(Codec):
+    """A codec whose blocks start with exact samples, so that each can be decoded by itself."""
+
+    head_start: ClassVar[float] = 1.5
+    block_align: int
+
+    @property
+    def block_bytes(self) -> int:
+        return self.block_align
+
+    @abstractmethod
+    def frames_in_block(self, byte_count: int) -> int: ...
+
+    def frames_in(self, byte_count: int) -> int:
+        blocks, rest = divmod(byte_count, self.block_align)
+        return blocks * self.frames_in_block(self.block_align) + self.frames_in_block(rest)
+
+    def misfit(self, cells: Cells, byte_count: int) -> float:
+        """A decoder that has drifted jumps at the next block. The jump is measured where the spectrum is quiet."""
+        frames, offsets = self.frames_in_block(self.block_align), np.arange(-_JOINT_REACH, _JOINT_REACH)
+        joints = np.arange(frames, len(cells) - _JOINT_REACH, frames)
+        around, window = cells.level[joints[joints >= _JOINT_REACH, None] + offsets], np.hanning(len(offsets))
+        spectra = np.fft.rfft((around - (around @ window / window.sum())[:, None]) * window)
+        step = np.fft.rfft(np.sign(offsets + 0.5) * window / 2)
+        power = np.pad(np.abs(spectra) ** 2 + 1e-12, ((0, 0), (4, 4)), "reflect")
+        weights = 1 / sliding_window_view(power, 9, axis=1).mean(axis=2)
+        precision = weights @ np.abs(step) ** 2
+        jumps = (weights * (spectra * step.conj()).real).sum(axis=1) / precision
+        return float(np.log(jumps**2 + 0.5 / precision).sum())
 
 
 def unpack(data: np.ndarray, bits: int, *, low_first: bool) -> np.ndarray:

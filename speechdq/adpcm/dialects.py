@@ -11,8 +11,8 @@ from speechdq.adpcm.codec import Codec, Decode, Decoded
 from speechdq.quantization.cells import Cells
 
 _JUDGED_BYTES = 1024
-# In units of misfit: how far behind a candidate is dropped, and the head start of the first.
-_HOPELESS, _HEAD_START = 12.0, 0.02
+# In units of misfit: how far behind a candidate is dropped.
+_HOPELESS = 12.0
 _MOST_BYTES_TO_DECIDE, _MOST_BYTES_TO_WAIT = 2**18, 2**13
 
 
@@ -30,7 +30,9 @@ class Contest:
     """Decodes a stream by all candidates that are still likely, and hands out what the likeliest made."""
 
     def __init__(self, codecs: Sequence[Codec]) -> None:
-        self._candidates = [_Candidate(codec, codec.decoder(), _HEAD_START * (codec != codecs[0])) for codec in codecs]
+        self._candidates = [
+            _Candidate(codec, codec.decoder(), codec.head_start * (codec != codecs[0])) for codec in codecs
+        ]
         self._fed = self._judged = 0
 
     @property

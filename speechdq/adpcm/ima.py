@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from speechdq.adpcm import codec
-from speechdq.adpcm.codec import Codec, Decode, Decoded, store_cell, store_kept
+from speechdq.adpcm.codec import BlockCodec, Codec, Decode, Decoded, store_cell, store_kept
 from speechdq.jit import inlined, kernel, subroutine
 from speechdq.quantization.cells import Cells
 
@@ -51,30 +51,19 @@ def rules(bits: int = 4, *, multiplies: bool = False) -> Rules:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImaWav(Codec):
+class ImaWav(BlockCodec):
     """Blocks that start with an exact sample and a step for each channel; the channels take turns of four bytes."""
 
     law: ClassVar[str] = "ima"
     title: ClassVar[str] = "IMA"
-    block_align: int
     multiplies: bool = False
 
-    @property
-    def block_bytes(self) -> int:
-        return self.block_align
-
-    def frames_in(self, byte_count: int) -> int:
-        def in_block(size: int) -> int:
-            turns, rest = divmod(size - _HEADER_BYTES * self.channels, 4 * self.channels)
-            return 0 if turns < 0 else 1 + 8 * (4 * turns + max(0, rest - 4 * (self.channels - 1))) // self.bits
-
-        return byte_count // self.block_align * in_block(self.block_align) + in_block(byte_count % self.block_align)
+    def frames_in_block(self, byte_count: int) -> int:
+        turns, rest = divmod(byte_count - _HEADER_BYTES * self.channels, 4 * self.channels)
+        return 0 if turns < 0 else 1 + 8 * (4 * turns + max(0, rest - 4 * (self.channels - 1))) // self.bits
 
     def dialects(self, opening: bytes = b"") -> list[Codec]:
         return [self, replace(self, multiplies=not self.multiplies)]
-
-    def misfit(self, cells: Cells, byte_count: int) -> float:
-        return codec.jumps_at_joints(cells, self.frames_in(self.block_align))
 
     def decoder(self) -> Decode:
         arithmetic, frames = rules(self.bits, multiplies=self.multiplies), self.frames_in(self.block_align)

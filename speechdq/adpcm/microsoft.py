@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from speechdq.adpcm import codec
-from speechdq.adpcm.codec import Codec, Decode, Decoded, store_cell, store_kept
+from speechdq.adpcm.codec import BlockCodec, Codec, Decode, Decoded, store_cell, store_kept
 from speechdq.jit import inlined, kernel
 from speechdq.quantization.cells import Cells
 
@@ -22,7 +22,7 @@ _HEADER_BYTES = 7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Microsoft(Codec):
+class Microsoft(BlockCodec):
     """Blocks that start with a predictor, a step and two exact samples for each channel.
 
     Attributes:
@@ -33,32 +33,24 @@ class Microsoft(Codec):
 
     law: ClassVar[str] = "microsoft"
     title: ClassVar[str] = "Microsoft"
-    block_align: int
     predictors: tuple[tuple[int, int], ...] = STANDARD_PREDICTORS
     floors: bool = True
     truncates: bool = False
 
-    @property
-    def block_bytes(self) -> int:
-        return self.block_align
-
-    def frames_in(self, byte_count: int) -> int:
-        def in_block(size: int) -> int:
-            codes = 2 * (size - _HEADER_BYTES * self.channels)
-            return 0 if codes < 0 else 2 + codes // self.channels
-
-        return byte_count // self.block_align * in_block(self.block_align) + in_block(byte_count % self.block_align)
+    def frames_in_block(self, byte_count: int) -> int:
+        codes = 2 * (byte_count - _HEADER_BYTES * self.channels)
+        return 0 if codes < 0 else 2 + codes // self.channels
 
     def dialects(self, opening: bytes = b"") -> list[Codec]:
         truncates = bool(self.frames_in(len(opening))) and self._zero_is_double(opening)
         return [replace(self, floors=floors, truncates=truncates) for floors in (self.floors, not self.floors)]
 
-    def misfit(self, cells: Cells, byte_count: int) -> float:
-        return codec.jumps_at_joints(cells, self.frames_in(self.block_align))
+    def plain(self) -> Codec:
+        return replace(self, truncates=False)
 
     def _zero_is_double(self, data: bytes) -> bool:
         """Truncation makes zero as common as 1 and -1 together. At the least step, so does a quiet passage."""
-        widths = replace(self, truncates=False).decoder()(data).channels[0].width * codec.FULL_SCALE
+        widths = self.plain().decoder()(data).channels[0].width * codec.FULL_SCALE
         codes = np.pad(self._codes(data)[0], ((0, 0), (2, 0))).ravel()[: len(widths)]
         counts = np.bincount(codes[widths > 2.5 * _LEAST_STEP], minlength=16)
         return bool(counts[0] > 0.78 * (counts[1] + counts[15]) + 2 * counts[0] ** 0.5)

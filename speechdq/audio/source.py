@@ -40,6 +40,11 @@ class File:
     def size(self) -> int:
         return os.fstat(self.stream.fileno()).st_size
 
+    @property
+    def is_by_ffmpeg(self) -> bool:
+        """Its ADPCM arithmetic differs from the others', and it signs its files. The data has the last word."""
+        return b"Lavf" in self.read(0, 8192)
+
     def read(self, offset: int, count: int) -> bytes:
         self.stream.seek(min(offset, self.size))
         return self.stream.read(max(0, min(count, self.size - offset)))
@@ -176,10 +181,10 @@ class AdpcmSource(Source):
     def codec(self) -> Codec:
         return self._contest.leader
 
-    def cells(self, length: int) -> Iterator[list[Cells]]:
+    def cells(self, length: int, *, plain: bool = False) -> Iterator[list[Cells]]:
         """Each channel's cells, in blocks of about this length."""
         done = damaged = 0
-        for decoded in self._decoded(length):
+        for decoded in self._decoded(self.codec.plain() if plain else self.codec, length):
             left = self.frames - done if self._is_counted else None
             channels, damaged = [cells[:left] for cells in decoded.channels], damaged + decoded.damaged_blocks
             done += len(channels[0])
@@ -188,15 +193,15 @@ class AdpcmSource(Source):
             self.warn(f"has {damaged} damaged block(s), which are left silent: look for a better copy")
         self._end_pass(done)
 
-    def _decoded(self, length: int) -> Iterator[Decoded]:
+    def _decoded(self, codec: Codec, length: int) -> Iterator[Decoded]:
         if self.is_live:
             return self._contest.follow(self._data())
-        size, codec = self.codec.block_bytes, self.codec
+        size = codec.block_bytes
         pieces = in_sizes(self._data(), 1, size * max(1, length // codec.frames_in(size)))
         return map(codec.decoder(), (piece for piece in pieces if codec.frames_in(len(piece))))
 
     def _read(self, length: int) -> Iterator[np.ndarray]:
-        return (np.column_stack([cells.level for cells in channels]) for channels in self.cells(length))
+        return (np.column_stack([cells.level for cells in channels]) for channels in self.cells(length, plain=True))
 
 
 def coded_source(header: Header, coding: RawLayout | Codec, data: Data, byte_count: int | None) -> Source:

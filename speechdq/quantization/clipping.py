@@ -13,7 +13,7 @@ from speechdq.quantization.survey import Survey
 NOMINAL_OVERSHOOT = 0.3
 NOMINAL_DOUBT = 1 / 256
 # A pile is this many times as dense as the values inside it. The crest of a sine wave is up to 2.4 times as dense.
-_PILE_RATIO = 3.0
+_PILE_RATIO = 2.6
 _FEWEST_VALUES, _INNER_VALUES = 8, 6
 # Dither spreads a pile over this many values.
 _WIDEST_PILE = 3
@@ -73,7 +73,9 @@ def _pile(counts: np.ndarray, widths: np.ndarray) -> int:
     for size in range(min(_WIDEST_PILE, len(counts) // _FEWEST_VALUES), 0, -1):
         inner = slice(size, min(size + _INNER_VALUES, len(counts) // 2))
         densities = counts[inner] / widths[inner]
-        expected = widths[size - 1] * max(densities[0], float(np.median(densities)))
+        # The next value says most, but where counts are small it may be low by chance.
+        nearest = (counts[size] + 3 * counts[size] ** 0.5) / widths[size]
+        expected = widths[size - 1] * max(densities[0], min(nearest, float(np.median(densities))))
         if counts[size - 1] > _PILE_RATIO * expected + 3 * expected**0.5 + 3:
             return size
     return 0

@@ -101,7 +101,9 @@ def _later(grid: Quantizer, base: Quantizer) -> str:
     if grid.law != "uniform" or base.law != "uniform":
         return f"stored as {str(base).partition(',')[0]}"
     gain = grid.finest_step / base.finest_step
-    return "" if math.log2(gain).is_integer() else f"amplified {gain:.3g} times within {base.bits} bits"
+    return (
+        "" if abs(math.remainder(math.log2(gain), 1)) < 1e-6 else f"amplified {gain:.3g} times within {base.bits} bits"
+    )
 
 
 def _fallbacks(survey: Survey, hints: Hints, container: Quantizer | None) -> list[Quantizer]:

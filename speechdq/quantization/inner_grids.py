@@ -10,6 +10,7 @@ import numpy as np
 
 from speechdq.quantization import holes
 from speechdq.quantization.evidence import moves_like_sound, novel
+from speechdq.quantization.g711 import G711_LAWS
 from speechdq.quantization.grids import COARSE_BITS, SMEAR
 from speechdq.quantization.quantizer import Quantizer
 from speechdq.quantization.survey import Survey
@@ -19,7 +20,7 @@ _WINDOW = 4096
 _ENOUGH_BITS, _ENOUGH_NOVEL_SAMPLES = 150, 150
 _MOST_TAKES, _MOST_ATTEMPTS = 32, 48
 _MOST_JUDGED_SAMPLES = 2**17
-_EXACT = 2.0**-21
+_EXACT, _SMEARED, _FINEST_BASE = 2.0**-21, (SMEAR + 0.5) * 2.0**-15, 0.9 * 2.0**-11
 
 
 def find_takes(survey: Survey, base: Quantizer | None) -> Takes | None:
@@ -30,6 +31,9 @@ def find_takes(survey: Survey, base: Quantizer | None) -> Takes | None:
     is_suspect = _hides_a_grid(windows, base)
     if not (is_suspect.any() or (len(windows) < 16 and _hides_a_grid(samples[None], base)[0])):
         return None
+    if base and base.law not in G711_LAWS and np.median(base.cells(samples).width) < _FINEST_BASE:
+        # A few values fit so fine a grid by chance, and it would only blur them.
+        return find_takes(survey, None)
     samples, windows = snapped(samples, base), snapped(windows, base)
     takes = list(filter(None, [_best_take(samples, base, tables=True)]))
     # A loud window comes first, since what is fitted to it also holds for quiet ones.
@@ -82,7 +86,9 @@ def _best_take(
     grids = [*proposals.evenly_spaced(levels, base), *([] if base else proposals.amplified_laws(levels))]
     for grid in grids + (list(proposals.plain_table(levels)) if tables else []):
         take = Take(grid, _EXACT if base else _tolerance(grid, changing, 2 * levels.slack[0]))
-        # A table is made to fit, so it has to do clearly better than a law. It also has to fit nearly all.
+        # A table is made to fit, so it counts only where no law does.
+        if grid.law == "table" and best and _explains(best, changing, base):
+            break
         support = _support(take, changing, base) * (0.9 if grid.law == "table" else 1)
         if support > to_beat and _is_credible(take, judged, base):
             best, to_beat = take, support
@@ -130,4 +136,7 @@ def _with_shares(found: Takes, samples: np.ndarray, survey: Survey) -> Takes | N
         for i in np.argsort(-shares)
         if counts[i] >= _ENOUGH_NOVEL_SAMPLES
     ]
+    if found.base and 0 < len(np.unique(values[~is_on])) <= 2:
+        # Gated pauses or a click are no sign of the finer grid that they happen to share with the rest.
+        return Takes(tuple(replace(take, tolerance=_SMEARED) for take in takes), None) if takes else None
     return Takes(tuple(takes), found.base) if takes else None

@@ -35,8 +35,11 @@ def evenly_spaced(levels: Levels, base: Quantizer | None) -> Iterator[Quantizer]
 
 
 def amplified_laws(levels: Levels) -> Iterator[Quantizer]:
-    """The companding law that, at some gain, meets the most popular levels best."""
-    anchors = np.argsort(levels.counts)[-_ANCHORS:]
+    """The companding law that, at some gain, meets the levels best."""
+    # The outer levels of a law look alike an octave up or down, so some small ones must be among the anchors.
+    repeated = np.flatnonzero(levels.counts >= 3)
+    innermost = repeated[np.argsort(np.abs(levels.values[repeated]))[:_ANCHORS]]
+    anchors = np.union1d(np.argsort(levels.counts)[-_ANCHORS:], innermost)
     values, slack = levels.values[anchors], 3 * levels.slack[anchors]
     laws = [*map(g711, G711_LAWS), *(mid_riser(bits, law) for law in ("alaw", "mulaw") for bits in range(2, 9))]
     best: list[tuple[float, Quantizer, float]] = []
@@ -92,10 +95,13 @@ def _grown(
 
 
 def _lattice(step: float, level: float, levels: Levels) -> Quantizer:
-    whole = 2.0 ** round(math.log2(step))
-    is_whole = abs(step - whole) * np.ptp(levels.values) < step * np.median(levels.slack)
-    step, middle = whole if is_whole else step, level + step * round((np.median(levels.values) - level) / step)
-    offset = (middle + step / 2) % step - step / 2
+    """An unscaled grid if one fits, since a companding law rounds each level its own way and biases the fit."""
+    whole, sure = 2.0 ** round(math.log2(step)), levels.is_sure
+    offset, is_whole = (level + step / 2) % step - step / 2, False
+    for natural in (0.0, whole / 2) if abs(step / whole - 1) < 0.02 else ():
+        misses = np.abs((levels.values[sure] - natural + whole / 2) % whole - whole / 2)
+        if not is_whole and np.average(misses <= 1.01 * levels.slack[sure], weights=levels.counts[sure]) > 0.99:
+            step, offset, is_whole = whole, natural, True
     rule, reach = "mid-riser" if abs(offset) > 0.45 * step else "round", max(1, np.abs(levels.values).max())
     lattice = uniform_grid(step, offset=offset, rule=rule, reach=reach)
     # After a change of gain, full scale says nothing about the depth; the levels in use do.
@@ -107,9 +113,16 @@ def _stored_on(base: Quantizer | None, lattice: Quantizer, levels: Levels) -> Qu
     """A quantizer with the lattice's cells, whose levels are what the base made of the lattice's."""
     if base is None:
         return lattice
-    stored, codes = base.levels[base.nearest_codes(lattice.levels)], lattice.nearest_codes(levels.values)
-    # Where a level falls between two of the base's, only the data knows which way it went. The ends may be clipped.
+    # Where a level falls between two of the base's, only the data knows which way it went: see how the inner ones did.
+    misses = levels.values - lattice.levels[lattice.nearest_codes(levels.values)]
+    misses[np.abs(misses) > 0.45 * lattice.finest_step] = 0
+    below, above = (
+        1e-7 * np.sign(levels.counts[side] @ misses[side]) for side in (levels.values < 0, levels.values > 0)
+    )
+    stored = base.levels[base.encode(lattice.levels + np.where(lattice.levels < 0, below, above))]
+    codes = lattice.nearest_codes(levels.values - np.where(levels.values < 0, below, above))
     is_near = np.abs(lattice.levels[codes] - levels.values) <= 1.4 * levels.slack
+    # The ends may be clipped.
     is_near[[0, -1]] = True
     order = np.flatnonzero(is_near)[np.argsort(levels.counts[is_near])]
     stored[codes[order]] = levels.values[order]

@@ -25,6 +25,7 @@ _BANDS, _EDGE = 256, 64
 _CANDIDATES = 3
 # The least mean of cos(2 pi * samples / step), and the least that it must stand above chance, in standard deviations.
 _COHERENCE, _SIGNIFICANCE = 0.25, 20.0
+_BETWEEN_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -66,21 +67,21 @@ def find_upsampling(survey: Survey, rate: int, source_rate: float | None = None)
     ]
     probes = lively[:: -(-len(lively) // _PROBES)]
     peaks = [peak for guess in guesses if (peak := _highest_peak(guess, _cut(probes, guess, _PROBE_SAMPLES)))]
-    peaks.sort(key=lambda peak: -peak.height * (0.4 if peak.upsampling.ratio == 1 else 1))
+    peaks.sort(key=lambda peak: -peak.height * _plausibility(peak.upsampling))
     for peak in peaks[:_CANDIDATES]:
         upsampling, comb = _tuned(peak, _cut(probes, peak.upsampling, _PROBE_SAMPLES))
         pieces = _cut(lively, upsampling, _MOST_REFINING_SAMPLES // len(lively))
-        if is_real(comb, recovered(upsampling, pieces), leniency=2 if source_rate else 1):
+        if is_real(comb, upsampling, pieces, leniency=2 if source_rate else 1):
             return _corrected(upsampling, comb, pieces), comb
     return None
 
 
 def find_comb(survey: Survey, upsampling: Upsampling) -> Comb | None:
     """The grid of another channel of the same file."""
-    samples = recovered(upsampling, list(survey.stretches.items()))
+    samples = recovered(upsampling, pieces := list(survey.stretches.items()))
     height, _, step = _comb_peak(samples[None])
     comb = _fitted(samples, step) if height > 0 else None
-    return comb if comb and is_real(comb, samples) else None
+    return comb if comb and is_real(comb, upsampling, pieces) else None
 
 
 def recovered(upsampling: Upsampling, pieces: Pieces) -> np.ndarray:
@@ -88,16 +89,28 @@ def recovered(upsampling: Upsampling, pieces: Pieces) -> np.ndarray:
     return np.concatenate([samples[_EDGE : count - _EDGE] for _, samples, count in _sharpened(upsampling, pieces)])
 
 
-def is_real(comb: Comb, samples: np.ndarray, leniency: float = 1.0) -> bool:
+def is_real(comb: Comb, upsampling: Upsampling, pieces: Pieces, leniency: float = 1.0) -> bool:
     """Silence sits on one level of any grid, and clipping on two more; only the other samples are evidence."""
-    codes = comb.codes(samples)
+    codes = comb.codes(samples := recovered(upsampling, pieces))
     used, counts = np.unique(codes, return_counts=True)
     if len(used) < 4:
         return False
     counted = novel(codes) & ~np.isin(codes, (used[0], used[counts.argmax()], used[-1]))
     coherence = comb.agreement(samples[counted]).mean() if counted.any() else 0.0
     is_clear = coherence * leniency > max(_COHERENCE, _SIGNIFICANCE / np.sqrt(2 * counted.sum() + 1))
-    return bool(is_clear and moves_like_sound(codes))
+    if not (is_clear and moves_like_sound(codes)):
+        return False
+    # A grid holds at the source's instants only. Flat-topped pulses hold their values between them too.
+    between = recovered(replace(upsampling, delay=upsampling.delay + 0.5), pieces)
+    return bool(
+        comb.agreement(between[novel(comb.codes(between))]).mean()
+        < _BETWEEN_SHARE * comb.agreement(samples[novel(codes)]).mean()
+    )
+
+
+def _plausibility(upsampling: Upsampling) -> float:
+    """Lines and repeats leave a comb at the file's own rate too, and undoing them sharpens a coarse one that had none."""
+    return 0.4 if upsampling.ratio == 1 else 1.0 if upsampling.kind == "filter" else 0.9
 
 
 def _cut(pieces: Pieces, upsampling: Upsampling, source_samples: int) -> Pieces:

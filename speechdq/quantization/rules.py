@@ -12,13 +12,14 @@ from speechdq.quantization.laws import DOUBTFUL_DITHER
 _FEWEST_EXCERPTS = 8
 _TYPICAL_OFFSET, _SHARE_WITH_OFFSET = 0.012, 0.25
 _DECISIVE = 8
-_BANDS = 8
+_BANDS, _NARROW_BANDS = 8, 32
 _QUIET_SHARE = 0.25
 # Triangular dither makes the total error white, with a power of exactly 1/4 of a squared step.
 # The range allows for estimation error below, and for the recording's own faint noise above.
 _DITHER_FLOOR = (0.19, 0.36)
-# Dither never pauses, so any truly quieter moment rules it out. Between these powers there is real doubt.
-_TOO_QUIET = (0.135, 0.175)
+# Dither never pauses and spares no band, so whatever is truly quieter rules it out. In standard deviations;
+# between the two there is real doubt.
+_TOO_QUIET = (4.2, 5.5)
 _GATE = 128
 
 
@@ -62,20 +63,23 @@ def likely_dither(excerpts: np.ndarray) -> float | None:
         return 0.0
     window = np.hanning(excerpts.shape[1])
     power = np.abs(np.fft.rfft(excerpts * window)[:, 1:]) ** 2 / (window @ window)
-    bands = power.reshape(len(power), _BANDS, -1).mean(axis=2)
+    floor = _noise_floor(power, _BANDS, _QUIET_SHARE)[0]
     # A pause that was gated after dithering is quieter than dither too, so excerpts that run into one do not count.
     is_gated = ~excerpts[:, :_GATE].any(axis=1) | ~excerpts[:, -_GATE:].any(axis=1)
-    treble = np.sort(bands[~is_gated if np.mean(is_gated) < 0.5 else slice(None), 1:].mean(axis=1))
-    quietest, floor = treble[: max(2, len(treble) // 32)].mean(), _noise_floor(bands)
-    if quietest < _TOO_QUIET[0] or floor <= _DITHER_FLOOR[0]:
+    power = power[~is_gated] if np.mean(is_gated) < 0.5 else power
+    dips = (_noise_floor(power, _NARROW_BANDS, share) for share in (1 / 8, 1 / 2))
+    deviations = max(math.log(0.25 / level) / error * (level < _DITHER_FLOOR[0]) for level, error in dips)
+    if floor <= _DITHER_FLOOR[0] or deviations > _TOO_QUIET[1]:
         return 0.0
-    return None if floor > _DITHER_FLOOR[1] else DOUBTFUL_DITHER if quietest < _TOO_QUIET[1] else 1.0
+    return None if floor > _DITHER_FLOOR[1] else DOUBTFUL_DITHER if deviations > _TOO_QUIET[0] else 1.0
 
 
-def _noise_floor(bands: np.ndarray) -> float:
-    """The power per sample of white noise as loud as the quietest band at its quietest."""
-    count = max(_FEWEST_EXCERPTS, int(_QUIET_SHARE * len(bands)))
+def _noise_floor(power: np.ndarray, band_count: int, share: float) -> tuple[float, float]:
+    """The power per sample of white noise as loud as the quietest band at its quietest, and its relative error."""
+    bands = power.reshape(len(power), band_count, -1).mean(axis=2) + 1e-6
     # Choosing a band's quiet moments by the other bands avoids picking its own lucky lows.
-    others = np.log(bands + 1e-6).sum(axis=1, keepdims=True) - np.log(bands + 1e-6)
-    quiet = np.take_along_axis(bands, np.argsort(others, axis=0)[:count], axis=0)
-    return float(quiet.mean(axis=0).min())
+    others = np.log(bands).sum(axis=1, keepdims=True) - np.log(bands)
+    quiet = np.take_along_axis(
+        bands, np.argsort(others, axis=0)[: max(_FEWEST_EXCERPTS, int(share * len(bands)))], axis=0
+    )
+    return float(quiet.mean(axis=0).min()), math.sqrt(2 * band_count / power.shape[1] / len(quiet))

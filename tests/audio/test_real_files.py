@@ -100,13 +100,6 @@ def test_an_understated_length_loses_nothing(tmp_path, suffix, subtype, declared
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("trailer", [b"LIST\x04\0\0\0INFO", b"TAG" + b"x" * 125, b"\0" * 300])
-def test_what_follows_the_data_is_not_audio(tmp_path, trailer):
-    (tmp_path / "tagged.wav").write_bytes(CLIP.read_bytes() + trailer)
-    np.testing.assert_array_equal(read_audio(tmp_path / "tagged.wav")[0], speech())
-
-
-@pytest.mark.filterwarnings("error")
 def test_files_saved_from_a_pipe(tmp_path):
     piped = {
         "sox.wav": (sox("-D", CLIP, "-b", 8, "-t", "wav", "-", "trim", 0, "1001s"), 1001),
@@ -116,16 +109,6 @@ def test_files_saved_from_a_pipe(tmp_path):
     for name, (data, length) in piped.items():
         (tmp_path / name).write_bytes(data)
         np.testing.assert_allclose(read_audio(tmp_path / name)[0], speech()[:length], atol=1 / 250)
-
-
-@pytest.mark.parametrize(
-    ("name", "codec"), [("a.mp3", "libmp3lame"), ("a.ogg", "libvorbis"), ("a.m4a", "aac"), ("a.wav", "adpcm_ima_wav")]
-)
-def test_lossy_files_say_why_they_cannot_be_restored(cli, name, codec):
-    ffmpeg("-i", CLIP, "-c:a", codec, name)
-    result = cli("decode", name, "--bits", 4)
-    assert result.code == 2
-    assert "keeps no quantization grid" in result.err
 
 
 @pytest.mark.parametrize(

@@ -100,12 +100,12 @@ def test_each_channel_for_itself():
         speech,
         lambda: np.round(speech() * 40) / 32768,
         lambda: speech() * 0.7,
-        lambda: soxr.resample(speechdq.quantize(speech(), 4), RATE, 22050),
+        lambda: soxr.resample(speechdq.quantize(speech(), 4), RATE, 11025),
         lambda: np.sin(np.arange(9000) * np.pi / 8) * 0.9,
         lambda: np.array([0.11, -0.52, 0.3]),
         lambda: np.zeros(1000),
     ],
-    ids=["clean", "very quiet", "scaled", "resampled", "tone", "three samples", "silence"],
+    ids=["clean", "very quiet", "scaled", "downsampled", "tone", "three samples", "silence"],
 )
 def test_no_grid(signal):
     with pytest.raises(speechdq.NoGridError):

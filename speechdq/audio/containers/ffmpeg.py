@@ -40,7 +40,7 @@ def open_source(file: File) -> Source | None:
                     metadata.add_tag(key, value)
             context = track.codec_context
             encoding, rate, channels = context.codec.canonical_name, context.sample_rate, context.channels
-            coding = _coding(encoding, context, container.demux(track))
+            coding = _coding(encoding, context, container.demux(track), file.is_by_ffmpeg)
     except (av.FFmpegError, OSError):
         return None
     if not (rate and channels):
@@ -51,7 +51,7 @@ def open_source(file: File) -> Source | None:
     return coded_source(header, coding, partial(_packets, file), None) if coding else _Decoded(header, file)
 
 
-def _coding(name: str, context: Any, packets: Iterator[Any]) -> RawLayout | Codec | None:
+def _coding(name: str, context: Any, packets: Iterator[Any], by_ffmpeg: bool) -> RawLayout | Codec | None:
     """What we decode ourselves from the packets."""
     if name in _RAW:
         return RawLayout(_RAW[name], context.channels, name.endswith("be"))
@@ -63,9 +63,13 @@ def _coding(name: str, context: Any, packets: Iterator[Any]) -> RawLayout | Code
     if name == "adpcm_ima_qt":
         return ima.ImaQuickTime(channels=context.channels)
     if name.startswith("adpcm_g726"):
-        return g726.G726(bits=min(max(bits, 2), 5), channels=context.channels, low_first=name.endswith("le"))
+        dialect = g726.FFMPEG if by_ffmpeg else g726.STANDARD
+        return g726.G726(bits=min(max(bits, 2), 5), channels=context.channels, low_first="le" in name, dialect=dialect)
     # PyAV does not tell the block size. But a packet is whole blocks, each of which spends bytes on a header.
-    kind, packet = ima.ImaWav if name == "adpcm_ima_wav" else microsoft.Microsoft, next(packets)
+    kind, packet = (
+        partial(ima.ImaWav, multiplies=by_ffmpeg) if name == "adpcm_ima_wav" else microsoft.Microsoft,
+        next(packets),
+    )
     frames = sum(frame.samples for frame in packet.decode())
     sizes = (packet.size // count for count in range(1, packet.size // 8) if packet.size % count == 0)
     codecs = (kind(channels=context.channels, block_align=size) for size in sizes)

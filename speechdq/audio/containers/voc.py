@@ -67,7 +67,7 @@ def _follow(file: File, offset: int) -> _Chain:
             file.warn("has a block of an unknown kind: reading it as far as it goes")
             break
         if kind in (_SOUND, _NEW_SOUND):
-            size = _mended_size(file, offset, size)
+            size = _mended_size(file, offset, kind, size)
         if offset + size > file.size:
             file.warn(CUT_SHORT)
             size = max(0, file.size - offset)
@@ -102,10 +102,11 @@ def _follow(file: File, offset: int) -> _Chain:
     return chain
 
 
-def _mended_size(file: File, offset: int, size: int) -> int:
-    """sox declares a 16-bit block 8 bytes short, and the count of a very long block runs over."""
+def _mended_size(file: File, offset: int, kind: int, size: int) -> int:
+    """The count of a very long block runs over. And sox, known by too old a version for the kind, counts 8 short."""
+    size += 8 * (kind == _NEW_SOUND and file.read(22, 2) == b"\x0a\1" and file.read(offset + size + 8, 1) == b"\0")
     rest = file.size - 1 - offset
-    return rest if rest > size and (rest - size) % 2**24 in (0, 8) and file.read(file.size - 1, 1) == b"\0" else size
+    return rest if rest > size and (rest - size) % 2**24 in (0, 8 * (rest > 2**24)) else size
 
 
 def _repeat(file: File, chain: _Chain, start: int, count: int) -> None:

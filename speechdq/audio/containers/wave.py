@@ -49,9 +49,7 @@ def open_source(file: File) -> Source | None:
         samples = samples._replace(size=size or UNKNOWN_SIZE) if samples.size == UNKNOWN_SIZE else samples
     stated_end += 0 if is_wave64 else 8
 
-    # ffmpeg's arithmetic differs from the others', and it signs its files. The data has the last word.
-    by_ffmpeg = b"Lavf" in file.read(0, min(samples.offset, 1024))
-    coding: RawLayout | Codec | None = _adpcm(tag, channels, bits, block_align, extra, by_ffmpeg)
+    coding: RawLayout | Codec | None = _adpcm(tag, channels, bits, block_align, extra, file.is_by_ffmpeg)
     if (tag, bits) in _ENCODINGS and not (bits == 24 and block_align == 4 * channels):
         coding = RawLayout(_ENCODINGS[tag, bits], channels, order == ">")
     if coding is None:
@@ -79,9 +77,7 @@ def _adpcm(tag: int, channels: int, bits: int, block_align: int, extra: bytes, b
         return oki.Oki(channels=channels)
     listed = tuple((last, older) for last, older in records("<hh", extra[4:], int.from_bytes(extra[2:4], "little")))
     predictors = listed if len(listed) >= len(microsoft.STANDARD_PREDICTORS) else microsoft.STANDARD_PREDICTORS
-    return microsoft.Microsoft(
-        channels=channels, block_align=max(block_align, 1), predictors=predictors, floors=not by_ffmpeg
-    )
+    return microsoft.Microsoft(channels=channels, block_align=max(block_align, 1), predictors=predictors)
 
 
 def wrap(spec: OutputSpec, frames: int | None) -> Wrapping:

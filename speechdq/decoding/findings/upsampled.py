@@ -32,9 +32,9 @@ class Upsampled(Finding):
 
     upsampling: Upsampling
     combs: list[Comb | None]
-    # What has gone to the decoder and not yet come back: the file's samples, and their band at the source's rate.
+    # What has gone to the decoder and not yet come back: the file's samples, and which cells were kept.
     _inputs: deque[np.ndarray] = field(default_factory=deque)
-    _bands: deque[np.ndarray] = field(default_factory=deque)
+    _kept: deque[np.ndarray] = field(default_factory=deque)
 
     @classmethod
     def by_search(cls, source: Source, surveys: list[Survey], hints: Hints) -> "Upsampled | None":
@@ -70,36 +70,35 @@ class Upsampled(Finding):
     def cells(self, length: int) -> Iterator[list[Cells]]:
         way, margin = self.upsampling, round(MARGIN * self.upsampling.ratio)
         makers, position = [CellMaker(found, self.rate, declip=self.declip) for found in self.detections], 0
-        self._inputs.clear()
-        self._bands.clear()
+        self._inputs, self._kept = deque(), deque()
         for block in with_margins(self.source.blocks(length), margin):
             start, stop, channels = position - margin, position + len(block) - 2 * margin, []
             own = slice(way.index_at(position) - way.index_at(start), way.index_at(stop) - way.index_at(start))
-            spectra = [way.spectrum(tapered(samples, margin // 2), start) for samples in block.T]
-            band = np.column_stack([fft.irfft(spectrum)[own] for spectrum in spectra])
-            for number, (maker, comb) in enumerate(zip(makers, self.combs, strict=True)):
+            for maker, comb, samples in zip(makers, self.combs, block.T, strict=True):
                 if comb:
-                    channels.append(
-                        _cells_near(comb, fft.irfft(way.sharpened(spectra[number])), own, maker, band[:, number])
-                    )
+                    spectrum = way.sharpened(way.spectrum(tapered(samples, margin // 2), start))
+                    channels.append(_cells_near(comb, fft.irfft(spectrum), own, maker))
                 else:
-                    channels.append(maker(way.picked(block[:, number], start))[own])
+                    channels.append(maker(way.picked(samples, start))[own])
             self._inputs.append(block[margin:-margin])
-            self._bands.append(band)
+            self._kept.append(np.column_stack([cells.is_kept for cells in channels]))
             position = stop
             yield channels
 
     def finished(self, restored: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """Above a filter's band there is nothing of the grid's, so that stays. The other kinds left images there."""
-        way, is_active = self.upsampling, np.array(self.active)
-        stays = ~is_active | (way.kind == "filter")
-        changes = ((block - stays * _take(self._bands, len(block))) * is_active for block in restored if len(block))
+        """Taken up by an ideal filter. Where cells were kept, the file's own samples fade in."""
+        way, count = self.upsampling, self.source.channels
+        marked = (np.hstack([block, ~_take(self._kept, len(block))]) for block in restored if len(block))
         index, position = way.index_at(0), 0
-        for change, is_last in _with_last(with_margins(changes, MARGIN)):
-            following = index + len(change) - 2 * MARGIN
+        for rows, is_last in _with_last(with_margins(marked, MARGIN)):
+            following = index + len(rows) - 2 * MARGIN
             stop = self.source.frames if is_last else min(max(way.position_of(following), position), self.source.frames)
-            columns = [way.upsampled(tapered(one, MARGIN // 2), index - MARGIN, position, stop) for one in change.T]
-            block = stays * _take(self._inputs, stop - position) + np.column_stack(columns)
+            block = _take(self._inputs, stop - position).copy()
+            places = np.arange(position, stop) / way.ratio - way.delay - index + MARGIN
+            for number in np.flatnonzero(self.active):
+                ideal = way.upsampled(tapered(rows[:, number], MARGIN // 2), index - MARGIN, position, stop)
+                shares = np.interp(places, np.arange(len(rows)), rows[:, count + number])
+                block[:, number] += shares * (ideal - block[:, number])
             index, position = following, stop
             yield block if self.declip or self.peak > 1 else block.clip(-1, 1 - 2.0**-15)
 
@@ -116,7 +115,7 @@ def _on_comb(survey: Survey, upsampling: Upsampling, comb: Comb, hints: Hints) -
     return replace(detector.of_grid(chosen, levels, hints), upsampling=upsampling)
 
 
-def _cells_near(comb: Comb, samples: np.ndarray, own: slice, maker: CellMaker, band: np.ndarray) -> Cells:
+def _cells_near(comb: Comb, samples: np.ndarray, own: slice, maker: CellMaker) -> Cells:
     """The cells of samples that came back only nearly onto their levels. Where a level is in doubt, the cell grows."""
     agreement = comb.agreement(samples)
     # Gaussian errors of this variance, in squared steps, would give the agreement that the neighbours show.
@@ -132,7 +131,7 @@ def _cells_near(comb: Comb, samples: np.ndarray, own: slice, maker: CellMaker, b
         cells, level=cells.level + shift, lower=cells.lower + shift - growth, upper=cells.upper + shift + growth
     )
     has_grid = uniform_filter1d(agreement, _PRESENCE_SPAN)[own] > _LEAST_AGREEMENT
-    return cells if has_grid.all() else Cells.where(has_grid, cells, Cells.kept(band, comb.step))
+    return cells if has_grid.all() else Cells.where(has_grid, cells, Cells.kept(samples[own], comb.step))
 
 
 def _take(blocks: deque[np.ndarray], count: int) -> np.ndarray:
