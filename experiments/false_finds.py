@@ -30,20 +30,31 @@ def examined(path):
     rows = []
     for change, (name, options) in changes.items():
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-            subprocess.run(["ffmpeg", "-v", "error", "-nostdin", "-i", path, *options.split(), Path(folder, name)], check=True)
+            subprocess.run(
+                ["ffmpeg", "-v", "error", "-nostdin", "-i", path, *options.split(), Path(folder, name)], check=True
+            )
             began = time.process_time()
             try:
                 with open_source(Path(folder, name)) as source:
                     claim = str(examine(source, Hints()).detections[0])
             except speechdq.AudioError:
                 claim = ""
-        rows.append({"file": f"{path.parent.name}/{path.name}", "form": change, "claim": claim, "seconds": time.process_time() - began})
+        rows.append(
+            {
+                "file": f"{path.parent.name}/{path.name}",
+                "form": change,
+                "claim": claim,
+                "seconds": time.process_time() - began,
+            }
+        )
     return rows
 
 
 if __name__ == "__main__":
     options = arguments(__doc__)
-    results = run_tasks(examined, options.files[:: options.every], jobs=as_jobs(options.jobs), scheduler=options.scheduler)
+    results = run_tasks(
+        examined, options.files[:: options.every], jobs=as_jobs(options.jobs), scheduler=options.scheduler
+    )
     rows, summary = sorted((row for result in results for row in result), key=lambda row: row["file"]), []
     write_csv(options.out / f"{options.corpus.name}_claims.csv", rows[0], [row for row in rows if row["claim"]])
     for form in dict.fromkeys(row["form"] for row in rows):

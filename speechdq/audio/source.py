@@ -134,7 +134,11 @@ class ArraySource(Source):
         self._columns = columns
 
     def _read(self, length: int) -> Iterator[np.ndarray]:
-        yield self._columns
+        return (self._columns[start : start + length] for start in range(0, self.frames, length))
+
+    def blocks(self, length: int = 2**16) -> Iterator[np.ndarray]:
+        """They were checked at the door."""
+        return self._read(length)
 
 
 class RawSource(Source):

@@ -13,7 +13,7 @@ from speechdq.cli import console, options
 from speechdq.errors import MissingExtraError, OutputError
 
 if TYPE_CHECKING:
-    from speechdq.training.trainer import Status
+    from speechdq.training.checkpoint import Status
 
 
 def train(

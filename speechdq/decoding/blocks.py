@@ -61,6 +61,9 @@ class ChannelDecoder:
         self._unfed = self._unanswered = _NOTHING
         self._lead_to_drop: int | None = None
         self._under_way: list[Future[np.ndarray]] = []
+        # Once it has caught up, a used processor is as good as a fresh one, and its memory is at hand.
+        self._borrowed: list[Processor] = []
+        self._spare: list[Processor] = []
 
     def push(self, cells: Cells, *, last: bool = False) -> tuple[np.ndarray, Cells]:
         """The samples now finished, within their cells, and those cells. ``last`` finishes all."""
@@ -92,18 +95,21 @@ class ChannelDecoder:
     def _process(self, cells: Cells, last: bool) -> np.ndarray:
         if self._team is None:
             return self._feed(self._processor, cells)
-        earlier, self._under_way = self._under_way, self._submit(cells, self._team)
+        earlier, borrowed = self._under_way, self._borrowed
+        self._under_way = self._submit(cells, self._team)
         due = earlier + self._under_way if last else earlier
-        return np.concatenate([np.zeros(0), *(piece.result() for piece in due)])
+        samples = np.concatenate([np.zeros(0), *(piece.result() for piece in due)])
+        self._spare += borrowed
+        return samples
 
     def _submit(self, cells: Cells, team: Workers) -> list[Future[np.ndarray]]:
-        """The running processor takes the first piece; fresh ones catch up on the others."""
+        """The running processor takes the first piece; other ones catch up on the others."""
         hop, context = self._schedule.hop, self._schedule.memory + self._schedule.lookahead
         most = len(cells) // max(_PIECE_PER_CONTEXT * context, self._schedule.batch // 2, hop)
         per_job = min(max(len(cells) // (_PIECE_PER_CHEAP_CONTEXT * context * team.count + 1), 1), _PIECES_PER_JOB)
         cuts = np.linspace(0, len(cells) // hop, max(min(most, per_job * team.count), 1) + 1).astype(int) * hop
-        processors = [self._processor] + [self._new_processor() for _ in cuts[2:]]
-        self._processor, before = processors[-1], self._under_way[-1:]
+        processors = [self._processor] + [self._spare.pop() if self._spare else self._new_processor() for _ in cuts[2:]]
+        (*self._borrowed, self._processor), before = processors, self._under_way[-1:]
 
         def restore(piece: int) -> np.ndarray:
             if piece:

@@ -19,7 +19,7 @@ class Schedule:
 
     Attributes:
         lookahead: how far the output trails the input.
-        memory: how far back input affects output. A fresh processor has caught up after this much.
+        memory: how far back input affects output. Any processor has caught up after this much.
         lead: how much mirrored signal to put before the first sample.
         batch: how much to pass in one call.
     """

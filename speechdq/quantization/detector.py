@@ -76,7 +76,7 @@ def _allows(hints: Hints, takes: Takes) -> bool:
 
 
 def _of_takes(found: Takes, survey: Survey, hints: Hints) -> Detection:
-    samples = np.concatenate(list(survey.stretches.values()))
+    samples = survey.sampled
     whole, base = len(samples) // EXCERPT_LENGTH * EXCERPT_LENGTH, found.base
     rows, labels = (values[:whole].reshape(-1, EXCERPT_LENGTH) for values in (samples, found.labels(samples)))
     settled, doubts = [], dict[str, None]()

@@ -25,12 +25,13 @@ _EXACT, _SMEARED, _FINEST_BASE = 2.0**-21, (SMEAR + 0.5) * 2.0**-15, 0.9 * 2.0**
 
 def find_takes(survey: Survey, base: Quantizer | None) -> Takes | None:
     """The grids found, the commonest first. ``base`` is one that every sample is on, if there is one."""
-    samples = np.concatenate(list(survey.stretches.values()))
-    length = min(_WINDOW, len(samples))
-    windows = np.concatenate([samples[: len(samples) // length * length], samples[-length:]]).reshape(-1, length)
-    is_suspect = _hides_a_grid(windows, base)
-    if not (is_suspect.any() or (len(windows) < 16 and _hides_a_grid(samples[None], base)[0])):
+    pieces = [
+        _windows(stretch) for stretch in survey.stretches.values() if len(stretch) >= min(_WINDOW, survey.samples)
+    ]
+    is_suspect = np.concatenate([_hides_a_grid(rows, base) for rows in pieces])
+    if not (is_suspect.any() or (len(is_suspect) < 16 and _hides_a_grid(survey.sampled[None], base)[0])):
         return None
+    samples, windows = survey.sampled, np.concatenate(pieces)
     if base and base.law not in G711_LAWS and np.median(base.cells(samples).width) < _FINEST_BASE:
         # A few values fit so fine a grid by chance, and it would only blur them.
         return find_takes(survey, None)
@@ -50,6 +51,13 @@ def find_takes(survey: Survey, base: Quantizer | None) -> Takes | None:
             alike = suspects[(take.evidence(suspects, base) >= 0).mean(axis=1) > 0.7]
             takes.append(_best_take(alike.ravel(), base, rival=take, margin=0) or take if len(alike) > 1 else take)
     return _with_shares(Takes(tuple(takes), base), samples, survey) if takes else None
+
+
+def _windows(samples: np.ndarray) -> np.ndarray:
+    """One to a row. The last may overlap the one before."""
+    length = min(_WINDOW, len(samples))
+    rest = len(samples) % length
+    return (np.r_[samples[:-rest], samples[-length:]] if rest else samples).reshape(-1, length)
 
 
 def _hides_a_grid(rows: np.ndarray, base: Quantizer | None) -> np.ndarray:

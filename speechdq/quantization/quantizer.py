@@ -74,11 +74,20 @@ class Quantizer:
 
     def nearest_codes(self, quantized: np.ndarray) -> np.ndarray:
         """Codes of samples that are levels already, give or take a container's rounding."""
-        return np.searchsorted(self._between_levels, quantized)
+        if self._spacing is None:
+            return np.searchsorted(self._between_levels, quantized)
+        places = (quantized - (self.levels[0] - self._spacing / 2)) / self._spacing
+        return np.clip(places, 0, len(self.levels) - 1).astype(np.intp)
 
     def cells(self, quantized: np.ndarray) -> Cells:
         """The cell of each quantized sample."""
         return self._cell_table[self.nearest_codes(quantized)]
+
+    @cached_property
+    def _spacing(self) -> float | None:
+        """Of levels that are evenly spaced, which need no search."""
+        gaps = np.diff(self.levels)
+        return float(gaps.mean()) if np.ptp(gaps) < 1e-9 * gaps[0] else None
 
     @cached_property
     def _between_levels(self) -> np.ndarray:

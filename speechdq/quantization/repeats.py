@@ -12,19 +12,19 @@ USUAL_RATES_HZ = (
 )  # fmt: skip
 _LOWEST_RATE_HZ = 3000
 _FEWEST_EVENTS, _MOST_EVENTS = 100, 1000
+_MOST_STRETCHES = 4
 
 
 def find_period(
     survey: Survey, grid: Quantizer, rate: int, source_rate: float | None
 ) -> tuple[str, float, float] | None:
     """The kind, source rate and delay, if the level or else the slope changes only at regular times."""
-    stretches = {start: grid.cells(samples[:8192]).level for start, samples in survey.stretches.items()}
+    starts = list(survey.stretches)[:: -(-len(survey.stretches) // _MOST_STRETCHES)]
+    stretches = {start: grid.nearest_codes(survey.stretches[start]) for start in starts}
     whole_ratios = [rate / ratio for ratio in range(2, rate // _LOWEST_RATE_HZ + 1) if 2 * rate % ratio == 0]
     rates = [source_rate] if source_rate else sorted({*whole_ratios, *USUAL_RATES_HZ})
     for kind, order in (("repeat", 1), ("linear", 2)):
-        changes = [
-            (start, np.abs(np.diff(levels, order)) > grid.finest_step / 4) for start, levels in stretches.items()
-        ]
+        changes = [(start, np.diff(codes, order) != 0) for start, codes in stretches.items()]
         events = np.concatenate([start + np.flatnonzero(changed) + 1 for start, changed in changes])
         if len(events) < _FEWEST_EVENTS:
             return None
@@ -35,7 +35,7 @@ def find_period(
             if gaps.max() > max(1 - allowed + 1e-7, 0.04) and (allowed < 1 or gaps.max() > 0.9):
                 # A run of repeats is centred half a period after it starts, and starts between two samples.
                 middle = phases[gaps.argmax()] - (1 - gaps.max()) / 2 + (order == 1) * (1 - candidate / rate) / 2
-                codes = grid.nearest_codes(np.concatenate(list(stretches.values())))
+                codes = np.concatenate(list(stretches.values()))
                 is_irregular = np.count_nonzero(novel(codes[np.diff(codes, prepend=-1) != 0])) >= _FEWEST_EVENTS
                 return (kind, candidate, (middle + 0.5) % 1 - 0.5) if is_irregular else None
     return None

@@ -55,7 +55,15 @@ class Survey:
     @cached_property
     def stretches(self) -> dict[int, np.ndarray]:
         """Long runs of samples by their start, spread evenly over the channel; of a short one, all. Ask last."""
-        return {number * STRETCH_LENGTH: np.concatenate(parts) for number, parts in self._stretches.items()}
+        return {
+            number * STRETCH_LENGTH: parts[0] if len(parts) == 1 else np.concatenate(parts)
+            for number, parts in self._stretches.items()
+        }
+
+    @property
+    def sampled(self) -> np.ndarray:
+        """The stretches, joined."""
+        return np.concatenate(list(self.stretches.values()))
 
     def add(self, block: np.ndarray) -> None:
         """For a result that does not depend on the blocks, all but the last are multiples of EXCERPT_LENGTH long."""

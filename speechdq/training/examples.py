@@ -15,6 +15,8 @@ from speechdq.training.network import Observation
 
 BLOCKS_PER_CROP = 80
 RATE_SHARES = {16_000: 0.66, 8_000: 0.18, 11_025: 0.04, 22_050: 0.04, 32_000: 0.01, 44_100: 0.045, 48_000: 0.025}
+# With fewer of its samples than this beyond the innermost cells, little bounds a sound's amplitude.
+BOUNDING_SHARE = 0.1
 _OTHER_SOUND_SHARE = 0.12
 # Of the other sounds.
 _RECORDED_SHARE, _CHIP_SHARE = 0.3, 0.3
@@ -30,7 +32,7 @@ class Batch:
     is_kept: torch.Tensor
     loudness_power: torch.Tensor
     is_speech: torch.Tensor
-    is_bounded: torch.Tensor
+    outer_share: torch.Tensor
 
 
 def draw_batch(
@@ -46,14 +48,14 @@ def draw_batch(
         gain = rng.choice([-1, 1]) * min(max(gain, 0.02), 0.9999 / max(np.abs(sound).max(), 1e-9))
         clean, cells = draw_history(rate, rng)(gain * sound, rng)
         power *= (clean @ clean + 1e-9 * gain**2) / (sound @ sound + 1e-9)
-        # Within the two innermost cells, nothing bounds the amplitude.
-        is_bounded = np.mean((cells.lower > 0) | (cells.upper < 0)) > 0.1
-        if is_bounded and not is_speech and np.mean(np.diff(sound) == 0) > 0.5 and len(np.unique(cells.level)) < 9:
+        outer_share = np.mean((cells.lower > 0) | (cells.upper < 0))
+        is_flat = not is_speech and np.mean(np.diff(sound) == 0) > 0.5 and len(np.unique(cells.level)) < 9
+        if is_flat and outer_share > BOUNDING_SHARE:
             # A sound of a few flat levels was most likely made on the grid.
             clean = cells.level
         batch.append(cells)
         signals = (signal.reshape(-1, hop) for signal in (clean, cells.level, cells.is_kept))
-        columns.append((*signals, power, is_speech, is_bounded))
+        columns.append((*signals, power, is_speech, outer_share))
     tensors = (torch.from_numpy(np.array(column, np.float32)) for column in zip(*columns, strict=True))
     return Batch(Observation.of(batch, hop), *tensors)
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from speechdq.training.examples import Batch
+from speechdq.training.examples import BOUNDING_SHARE, Batch
 from speechdq.training.network import frames_of
 
 WAVEFORM_WEIGHT = 1.8
@@ -37,8 +37,10 @@ def restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
     (ours, our_power), (theirs, their_power) = _spectrum(estimate), _spectrum(clean)
     heard = SPECTRUM_WEIGHT * _compressed_error(ours, our_power, theirs, their_power)
     heard = heard + LOUDNESS_WEIGHT * _loudness_error(our_power, their_power)
-    harm = HARM_WEIGHT * batch.is_bounded * (waveform - before).relu()
-    return (WAVEFORM_WEIGHT * waveform + torch.lerp(harm, heard, batch.is_speech)).mean()
+    harm = HARM_WEIGHT * (batch.outer_share > BOUNDING_SHARE) * (waveform - before).relu()
+    # Where nearly all samples are in the innermost cells, the amplitude is a guess, and the gradient mostly noise.
+    weights = (0.25 + 1.5 * batch.outer_share.sqrt()).clamp(max=1)
+    return (weights * (WAVEFORM_WEIGHT * waveform + torch.lerp(harm, heard, batch.is_speech))).mean()
 
 
 def stray_penalty(stray: Tensor) -> Tensor:

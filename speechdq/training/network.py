@@ -22,6 +22,8 @@ from speechdq.training.cell_step import CellStep
 from speechdq.training.per_band import PerBand
 from speechdq.training.spectra import BandGains, BandPowers, Spectrum, frames_from
 
+_LARGEST_GRADIENT_RATIO = 1.5
+
 
 @dataclass
 class Observation:
@@ -39,6 +41,20 @@ class Observation:
             noise, facts = blocks.noise_and_facts()
             rows.append((blocks.geometry, noise[:, None], blocks.dither_variance()[:, None], facts))
         return cls(*(torch.from_numpy(np.stack(column)) for column in zip(*rows, strict=True)))
+
+
+class Tamed(torch.autograd.Function):
+    """The identity, through which no example sends back much more gradient than the batch's median one."""
+
+    @staticmethod
+    def forward(ctx: Any, *tensors: Tensor) -> tuple[Tensor, ...]:
+        return tuple(tensor.view_as(tensor) for tensor in tensors)
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
+        norms = torch.stack([gradient.flatten(1).norm(dim=1) for gradient in gradients]).norm(dim=0)
+        scales = (_LARGEST_GRADIENT_RATIO * norms.median() / (norms + 1e-12)).clamp(max=1)
+        return tuple(gradient * scales.view(-1, *[1] * (gradient.dim() - 1)) for gradient in gradients)
 
 
 def shifted(sequence: Tensor, frames: int) -> Tensor:
@@ -139,7 +155,8 @@ class Network(nn.Module):
             if number == 0:
                 trunk = self.first_trunk(torch.cat([heard, seen.facts], dim=2))
                 state = heard[:, :, None] * self.first_state[:, None] + self.band_state.T
-            trunk, state, controls = stage(heard, torch.cat([seen.facts, stage_facts], dim=2), trunk, state)
+            facts = torch.cat([seen.facts, stage_facts], dim=2)
+            trunk, state, controls = Tamed.apply(*stage(heard, facts, trunk, state))
 
             # Prior step: shrink each band, then take out the input's own echo (the Onsager term).
             removed = torch.sigmoid(1 - log_snr - state[:, :, 0] / design.LOG_SCALE)

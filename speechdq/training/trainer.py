@@ -1,7 +1,6 @@
 """The training run: seeded, resumable, and bounded by time or by steps."""
 
 import ctypes
-import pickle
 import signal
 import sys
 import threading
@@ -9,41 +8,28 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from speechdq.errors import ModelError
-from speechdq.files import atomic_write, check_writable
+from speechdq.files import check_writable
 from speechdq.methods.learned.design import Design
 from speechdq.methods.learned.model import Model
+from speechdq.training.checkpoint import Run, Status
 from speechdq.training.corpus import Corpus
 from speechdq.training.examples import Batch, draw_batch
 from speechdq.training.loss import restoration_loss, stray_penalty
 from speechdq.training.network import Network
-from speechdq.training.optimizer import Soap
 
-CHECKPOINT_VERSION = 1
 _PEAK_RATE, _FINE_TUNING_RATE = 1.8e-3, 2e-4
 _WARM_UP_STEPS = 40
 _DECAYING_SHARE = 0.85
 _BATCHES_PER_STEP, _CROPS_PER_BATCH = 2, 7
 _VALIDATION_BATCHES = 6
-_LARGEST_GRADIENT = 8.0
+_LARGEST_GRADIENT = 4.0
 _CHECKPOINT_SECONDS = 240
-
-
-@dataclass
-class Status:
-    """How far a run is. Validation figures are those of the last checkpoint."""
-
-    step: int = 0
-    seconds: float = 0.0
-    done: float = 0.0
-    validation_loss: float | None = None
-    validation_gain_db: float | None = None
 
 
 def checkpoint_path(output: Path) -> Path:
@@ -75,26 +61,30 @@ def train(
     others = Corpus.read(sounds) if sounds else None
     _tune_process()
     torch.manual_seed(seed)
-    network = Network.of(start) if start else Network(Design())
-    optimizer = Soap(network.parameters(), lr=0.0, weight_decay=0.02)
     recipe = {"seed": seed, "fine_tuned": start is not None, "speakers": len(training.speakers)}
     recipe["speech_seconds"] = round(training.seconds.sum())
     recipe |= {"sound_seconds": round(others.seconds.sum())} if others else {}
-    status = _resume(checkpoint_path(output), recipe, network, optimizer)
+    if checkpoint_path(output).exists():
+        run = Run.load(checkpoint_path(output), recipe, start)
+    else:
+        run = Run.of(recipe, Network.of(start) if start else Network(Design()))
+    network, optimizer, status = run.network, run.optimizer, run.status
     validation_rng = np.random.default_rng(0)
     held_out = [draw_batch(validation, _CROPS_PER_BATCH, validation_rng) for _ in range(_VALIDATION_BATCHES)]
 
     def gradients(part: int) -> tuple[torch.Tensor, ...]:
         batch = draw_batch(training, _CROPS_PER_BATCH, np.random.default_rng([seed, status.step, part]), others=others)
         estimate, stray = network(batch.seen)
-        return torch.autograd.grad(_loss(estimate, stray, batch), list(network.parameters()))
+        found = torch.autograd.grad(_loss(estimate, stray, batch), list(network.parameters()))
+        # Each batch is limited by itself, so that a wild one does not drown out the other.
+        norm = torch.stack([one.norm() for one in found]).norm()
+        scale = (_LARGEST_GRADIENT / norm).clamp(max=1) if norm.isfinite() else torch.nan
+        return tuple(one * (scale / _BATCHES_PER_STEP) for one in found)
 
     def validate_and_save() -> None:
         figures = np.mean(list(pool.map(lambda batch: _validate(network, batch), held_out)), axis=0)
         status.validation_loss, status.validation_gain_db = figures.tolist()
-        state = {"version": CHECKPOINT_VERSION, "recipe": recipe, "status": asdict(status)}
-        with atomic_write(checkpoint_path(output)) as stream:
-            torch.save({**state, "network": network.state_dict(), "optimizer": optimizer.state_dict()}, stream)
+        run.save(checkpoint_path(output))
 
     pool = ThreadPoolExecutor(min(jobs, _BATCHES_PER_STEP), initializer=_tune_thread)
     with pool, _interruptions_held() as interrupted:
@@ -106,8 +96,9 @@ def train(
             optimizer.param_groups[0]["lr"] = ramp * (_FINE_TUNING_RATE if start else _PEAK_RATE)
             parts = list(pool.map(gradients, range(_BATCHES_PER_STEP)))
             for parameter, *shares in zip(network.parameters(), *parts, strict=True):
-                parameter.grad = sum(shares) / len(shares)
-            if torch.nn.utils.clip_grad_norm_(network.parameters(), _LARGEST_GRADIENT).isfinite():
+                parameter.grad = sum(shares)
+            # Through the limit, a fault anywhere in a batch shows in its first gradient.
+            if all(part[0].isfinite().all() for part in parts):
                 optimizer.step_with(pool.map)
             status.step, status.seconds = status.step + 1, time.monotonic() - began
             if interrupted:
@@ -148,22 +139,6 @@ def _validate(network: Network, batch: Batch) -> tuple[float, float]:
     before, after = (error.square().sum(dim=(1, 2)) + 1e-12 for error in errors)
     gains = 10 * torch.log10(before / after)[batch.is_speech > 0]
     return _loss(estimate, stray, batch).item(), gains.mean().item()
-
-
-def _resume(path: Path, recipe: dict[str, int], network: Network, optimizer: Soap) -> Status:
-    if not path.exists():
-        return Status()
-    try:
-        state = torch.load(path, weights_only=True)
-        if state["version"] > CHECKPOINT_VERSION:
-            raise ModelError(f"{path} was written by a newer speechdq: upgrade, or delete it to start afresh")
-        if state["recipe"] != recipe:
-            raise ModelError(f"{path} is from a run with other data or settings: repeat those, or delete it")
-        network.load_state_dict(state["network"])
-        optimizer.load_state_dict(state["optimizer"])
-        return Status(**state["status"])
-    except (OSError, RuntimeError, EOFError, LookupError, TypeError, ValueError, pickle.UnpicklingError):
-        raise ModelError(f"{path} is not a readable checkpoint: delete it to start afresh") from None
 
 
 def _tune_thread() -> None:

@@ -85,6 +85,9 @@ class Design:
         return shapes
 
 
+VERSION_1_DESIGN = Design(memories=(3, 6, 12, 24, 2), foresight=3, trunk=96, channels=5, hidden=16)
+
+
 def hop_length(sample_rate: int) -> int:
     return scaled_length(HOP_AT_16_KHZ, sample_rate)
 

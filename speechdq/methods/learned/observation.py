@@ -9,7 +9,8 @@ from speechdq.methods.learned import design
 from speechdq.quantization.cells import Cells
 
 LEVEL, CENTRE, HALF_WIDTH, DITHER_VARIANCE = range(4)
-_POWER, _PRECISION, _OUTER, _CHANGES, _AT_ZERO, _DITHER, _OPEN, _OPEN_POWER, _KEPT = range(9)
+QUANTITIES = 9
+_POWER, _PRECISION, _OUTER, _CHANGES, _AT_ZERO, _DITHER, _OPEN, _OPEN_POWER, _KEPT = range(QUANTITIES)
 _ZERO, _HALF, _ONE = map(np.float32, (0, 0.5, 1))
 
 
@@ -18,7 +19,7 @@ class Blocks(NamedTuple):
 
     Attributes:
         geometry: (blocks, 4, hop): the first input, and the cell step's centre, half width and dither variance.
-        means: (blocks, 2, 9): means of what the facts are made of, under a rising window and under a falling one.
+        means: (blocks, 2, QUANTITIES): means of what the facts are made of, under a rising and a falling window.
     """
 
     geometry: np.ndarray
@@ -26,22 +27,22 @@ class Blocks(NamedTuple):
 
     @classmethod
     def of(cls, cells: Cells, hop: int, open_reach: float) -> "Blocks":
+        count = len(cells) // hop
+        blocks = cls(np.empty((count, 4, hop), np.float32), np.empty((count, 2, QUANTITIES), np.float32))
+        blocks.fill(cells, open_reach)
+        return blocks
+
+    def fill(self, cells: Cells, open_reach: float) -> None:
         """The cell step sees open cells as ``open_reach`` times their nominal width; all else sees them closed."""
-        closed, count = cells.closed(), len(cells) // hop
+        closed, (count, _, hop) = cells.closed(), self.geometry.shape
         rows = np.zeros((7, count, hop), np.float32)
         level, lower, upper, dither_variance, is_open, side, is_kept = rows.reshape(7, -1)
-        level[:], lower[:], upper[:], dither_variance[:] = (
-            closed.level,
-            closed.lower,
-            closed.upper,
-            cells.dither_variance,
-        )
+        level[:], lower[:], upper[:] = closed.level, closed.lower, closed.upper
+        dither_variance[:] = cells.dither_variance
         if cells.nominal_width is not None:
             is_open[:], side[:], is_kept[:] = cells.is_open, cells.open_side, cells.is_kept
-        blocks = cls(np.empty((count, 4, hop), np.float32), np.empty((count, 2, 9), np.float32))
-        work = np.zeros((9, hop), np.float32)
-        _describe(rows, np.float32(open_reach), design.window(hop)[:hop] ** 2, work, *blocks)
-        return blocks
+        work = np.zeros((QUANTITIES, hop), np.float32)
+        _describe(rows, np.float32(open_reach), design.window(hop)[:hop] ** 2, work, *self)
 
     def noise_and_facts(self) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's quantization noise power, and its CELL_FACTS.

@@ -168,10 +168,39 @@ def scale_bands(spectrum: np.ndarray, gains: np.ndarray, edges: np.ndarray, scal
 
 
 @kernel
-def removed_share(heard: np.ndarray, state: np.ndarray, removed: np.ndarray) -> None:
-    """One minus each band's gain: a Wiener filter, corrected by the state's first channel."""
-    for frame in range(len(heard)):
+def over_noise(powers: np.ndarray, scales: np.ndarray, noise: np.ndarray) -> None:
+    """Turn each band's summed power into its power per sample over the noise, floored."""
+    for frame in range(len(powers)):
+        power, per_noise = powers[frame], _ONE / noise[frame]
         for band in range(design.BANDS):
-            logit = _ONE - (heard[frame, band] + state[frame, 0, band]) * np.float32(1 / design.LOG_SCALE)
+            power[band] = power[band] * scales[band] * per_noise + np.float32(design.POWER_FLOOR)
+
+
+@kernel
+def band_gains(
+    heard: np.ndarray,
+    state: np.ndarray,
+    controls: np.ndarray,
+    shares: np.ndarray,
+    max_removal: np.float32,
+    gains: np.ndarray,
+    log_odds: np.ndarray,
+) -> None:
+    """A Wiener filter, corrected by the state's first channel, less the share that merely echoes the input.
+
+    Args:
+        shares: each band's share of the bins.
+        log_odds: filled with those of the share that the filter keeps.
+    """
+    for frame in range(len(heard)):
+        power, correction, gain, mean_removed = heard[frame], state[frame, 0], gains[frame], _ZERO
+        for band in range(design.BANDS):
+            logit = _ONE - (power[band] + correction[band]) * np.float32(1 / design.LOG_SCALE)
             odds = _exp(-abs(logit))
-            removed[frame, band] = (odds if logit < _ZERO else _ONE) / (_ONE + odds)
+            gain[band] = removed = (odds if logit < _ZERO else _ONE) / (_ONE + odds)
+            mean_removed += removed * shares[band]
+        log_odds[frame] = math.log((1.001 - mean_removed) / (0.001 + mean_removed))
+        echo = design.MAX_ECHO / 2 * (1 + math.tanh((log_odds[frame] + controls[frame, 0]) / 2))
+        boost = np.float32(1 / max(1 - echo, float(mean_removed / max_removal)))
+        for band in range(design.BANDS):
+            gain[band] = _ONE - boost * gain[band]
