@@ -5,7 +5,7 @@ from common import arguments, clips, report, snr
 
 import speechdq
 
-CONDITIONS = [("uniform", bits) for bits in (1, 2, 4, 8, 12)] + [("alaw", bits) for bits in (2, 4, 8)]
+CONDITIONS = [("uniform", bits) for bits in (1, 2, 3, 4, 6, 8, 12)] + [("alaw", bits) for bits in (2, 3, 4, 8)]
 RATE = 16_000
 
 

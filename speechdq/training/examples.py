@@ -10,14 +10,15 @@ from scipy import signal as filters
 from speechdq.methods.learned.design import hop_length
 from speechdq.training import sounds
 from speechdq.training.corpus import Corpus, Recording
-from speechdq.training.histories import draw_history
+from speechdq.training.histories import coarsely_quantized, draw_history
 from speechdq.training.network import Observation
 
 BLOCKS_PER_CROP = 80
 RATE_SHARES = {16_000: 0.66, 8_000: 0.18, 11_025: 0.04, 22_050: 0.04, 32_000: 0.01, 44_100: 0.045, 48_000: 0.025}
 # With fewer of its samples than this beyond the innermost cells, little bounds a sound's amplitude.
 BOUNDING_SHARE = 0.1
-_OTHER_SOUND_SHARE = 0.12
+# Little speech reaches the top bands of the highest rates, so other sounds must teach those.
+_OTHER_SOUND_SHARE, _FULL_BAND_OTHER_SOUND_SHARE = 0.11, 0.3
 # Of the other sounds.
 _RECORDED_SHARE, _CHIP_SHARE = 0.3, 0.3
 
@@ -42,11 +43,12 @@ def draw_batch(
     rate = rate or int(rng.choice(list(RATE_SHARES), p=list(RATE_SHARES.values())))
     hop = hop_length(rate)
     length, batch, columns = BLOCKS_PER_CROP * hop, [], []
-    for is_speech in rng.random(size) > _OTHER_SOUND_SHARE:
+    for is_speech in rng.random(size) > (_FULL_BAND_OTHER_SOUND_SHARE if rate > 24_000 else _OTHER_SOUND_SHARE):
         sound, power = _speech(speech, others, length, rate, rng) if is_speech else _other(others, length, rate, rng)
         gain = 1.0 if rng.random() < 0.5 else 10 ** (-rng.exponential(6) / 20)
         gain = rng.choice([-1, 1]) * min(max(gain, 0.02), 0.9999 / max(np.abs(sound).max(), 1e-9))
-        clean, cells = draw_history(rate, rng)(gain * sound, rng)
+        history = draw_history(rate, rng) if is_speech or rng.random() < 0.5 else coarsely_quantized
+        clean, cells = history(gain * sound, rng)
         power *= (clean @ clean + 1e-9 * gain**2) / (sound @ sound + 1e-9)
         outer_share = np.mean((cells.lower > 0) | (cells.upper < 0))
         is_flat = not is_speech and np.mean(np.diff(sound) == 0) > 0.5 and len(np.unique(cells.level)) < 9

@@ -34,6 +34,11 @@ def quantized(clean: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, 
     return clean, quantizer.cells(_levels(clean, quantizer, rng))
 
 
+def coarsely_quantized(clean: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Cells]:
+    """Where a prior for speech can do the most harm to other sounds."""
+    return clean, mid_riser(int(rng.integers(2, 5)), str(rng.choice(["uniform", "alaw"]))).round_trip(clean)
+
+
 def adpcm(clean: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Cells]:
     signal = np.r_[clean[_SETTLING_SAMPLES:0:-1], clean]
     kind = rng.choice(["ima", "ahead", "oki", "microsoft", "g726"], p=[0.29, 0.05, 0.09, 0.2, 0.37])

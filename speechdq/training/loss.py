@@ -13,7 +13,7 @@ WAVEFORM_WEIGHT = 1.8
 SPECTRUM_WEIGHT = 0.5
 LOUDNESS_WEIGHT = 1.0
 STRAY_WEIGHT = 0.6
-HARM_WEIGHT = 1.5
+HARM_WEIGHT = 2.5
 
 # Of the quantization noise. A sound that was made on the grid has no error at all.
 _NEGLIGIBLE_ERROR = 0.02

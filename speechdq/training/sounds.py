@@ -4,8 +4,8 @@ import numpy as np
 
 
 def other_sound(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
-    """Noise, tones or notes."""
-    sound = (_noise, _noise, _tones, _tones, _notes)[rng.integers(5)](length, rate, rng)
+    """Noise, a slow drift, tones or notes."""
+    sound = (_noise, _noise, _drift, _tones, _tones, _notes)[rng.integers(6)](length, rate, rng)
     if rng.random() < 0.3:
         sound = sound / np.std(sound) + _noise(length, rate, rng) * 10 ** (-rng.uniform(10, 60) / 20)
     return sound
@@ -43,9 +43,11 @@ def _noise(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
         octaves = np.log2(np.fft.rfftfreq(length, 1 / rate) / 30 + 1)
         ripple = np.interp(octaves, np.arange(11), rng.normal(0, rng.uniform(0, 1), 11))
         noise = np.fft.irfft(np.fft.rfft(noise) * np.exp(ripple - rng.uniform(-0.1, 0.8) * octaves), length)
-    elif rng.random() < 0.4:
-        noise = noise.cumsum()
     return noise / np.std(noise)
+
+
+def _drift(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.standard_normal(length).cumsum() + rng.normal(0, length**0.5) * (rng.random() < 0.5)
 
 
 def _tones(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
@@ -53,7 +55,7 @@ def _tones(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     sound = np.zeros(length)
     for _ in range(rng.choice([1, 1, 2, 4])):
         hertz = np.exp(rng.uniform(np.log(40), np.log(0.48 * rate)))
-        if rng.random() < 0.3:
+        if rng.random() < (0.6 if rate > 24_000 else 0.25):
             hertz = rng.uniform(0.05, 0.48) * rate
         if rng.random() < 0.4:
             # Test tones have round frequencies, so their quantization error is tonal too.

@@ -23,7 +23,7 @@ from speechdq.training.examples import Batch, draw_batch
 from speechdq.training.loss import restoration_loss, stray_penalty
 from speechdq.training.network import Network
 
-_PEAK_RATE, _FINE_TUNING_RATE = 1.8e-3, 2e-4
+_PEAK_RATE, _FINE_TUNING_RATE = 1.3e-3, 2e-4
 _WARM_UP_STEPS = 40
 _DECAYING_SHARE = 0.85
 _BATCHES_PER_STEP, _CROPS_PER_BATCH = 2, 7

@@ -46,11 +46,11 @@ class Design:
         open_reach: how many times its nominal width the cell step takes an open cell to be.
     """
 
-    memories: tuple[int, ...] = (3, 6, 12, 24, 2)
-    foresight: int = 3
-    trunk: int = 96
-    channels: int = 5
-    hidden: int = 16
+    memories: tuple[int, ...] = (3, 6, 12, 24, 8, 4, 2)
+    foresight: int = 1
+    trunk: int = 64
+    channels: int = 6
+    hidden: int = 18
     open_reach: float = 12.0
 
     def __post_init__(self) -> None:
