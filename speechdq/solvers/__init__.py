@@ -8,9 +8,11 @@ if TYPE_CHECKING:
     from speechdq.solvers.estimators import clime, dantzig_path, dantzig_selector
     from speechdq.solvers.homotopy.interface import houdini, houdini_path, linear_program
     from speechdq.solvers.interior_point import l1_l2
+    from speechdq.solvers.lasso_descent import lasso
     from speechdq.solvers.lasso_homotopy import lasso_path
-    from speechdq.solvers.quadratic_descent import lasso, support_vector_regression
-    from speechdq.solvers.simplicial import l1_regression, rank_regression
+    from speechdq.solvers.ranks import rank_regression
+    from speechdq.solvers.simplicial import l1_regression
+    from speechdq.solvers.support_vectors import support_vector_path, support_vector_regression
 
 __all__ = [
     "clime",
@@ -26,6 +28,7 @@ __all__ = [
     "linear_program",
     "rank_regression",
     "sparse_lda",
+    "support_vector_path",
     "support_vector_regression",
 ]
 
@@ -34,9 +37,11 @@ _MODULES = {
     "estimators": ("clime", "dantzig_path", "dantzig_selector"),
     "homotopy.interface": ("houdini", "houdini_path", "linear_program"),
     "interior_point": ("l1_l2",),
+    "lasso_descent": ("lasso",),
     "lasso_homotopy": ("lasso_path",),
-    "quadratic_descent": ("lasso", "support_vector_regression"),
-    "simplicial": ("l1_regression", "rank_regression"),
+    "ranks": ("rank_regression",),
+    "simplicial": ("l1_regression",),
+    "support_vectors": ("support_vector_path", "support_vector_regression"),
 }
 
 

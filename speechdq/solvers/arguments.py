@@ -1,9 +1,13 @@
 """Checks on the arrays that solvers are given."""
 
+import sys
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from speechdq.errors import ParameterError
+from speechdq.validation import check_integer, check_number
 
 
 def as_matrix(name: str, values: ArrayLike, *, columns: int | None = None) -> np.ndarray:
@@ -29,6 +33,22 @@ def as_system(
     if not len(checked):
         raise ParameterError(f"{names[0]} has no rows: pass at least one")
     return checked, as_vector(names[1], vector, len(checked))
+
+
+def as_pair(name: str, pair: object) -> tuple[Any, Any]:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise ParameterError(f"{name} is not a pair: pass a tuple of two arrays")
+    return pair[0], pair[1]
+
+
+def as_non_negative(name: str, value: float) -> float:
+    check_number(name, value, 0, sys.float_info.max)
+    return float(value)
+
+
+def as_iterations(max_iterations: int) -> int:
+    check_integer("max_iterations", max_iterations, 0, sys.maxsize)
+    return int(max_iterations)
 
 
 def _as_floats(name: str, values: ArrayLike, infinite: bool = False) -> np.ndarray:

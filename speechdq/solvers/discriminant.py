@@ -1,11 +1,12 @@
 """Sparse linear discriminant analysis, and its cross-validation without a grid (thesis, 6.4 and 6.5)."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from speechdq.errors import ParameterError
+from speechdq.errors import ParameterError, SpeechdqWarning
 from speechdq.solvers.arguments import as_matrix
 from speechdq.solvers.estimators import scatter
 from speechdq.solvers.homotopy.interface import HoudiniSolution, houdini, houdini_path
@@ -49,6 +50,20 @@ def sparse_lda(first: ArrayLike, second: ArrayLike, delta: float) -> Discriminan
 
     Args:
         first, second: the samples of the two classes, one to a row. S is their pooled covariance.
+        delta: the bound, at least 0.
+
+    Returns:
+        The result of ``houdini``, where ``x`` is beta and ``y`` holds the multipliers of the bounds, with:
+
+        - ``centre``: the midpoint of the class means.
+        - ``is_first_class(samples)``: the rule.
+
+    Raises:
+        ParameterError: if a class is empty, shapes disagree, or entries are not finite.
+
+    Example:
+        >>> sparse_lda([[2.0], [4]], [[-1.0], [1]], 1.0).is_first_class([[2.0], [1]])
+        array([ True, False])
     """
     covariance, difference, centre = _moments(*_classes(first, second))
     return Discriminant(**vars(houdini(covariance, difference, delta)), centre=centre)
@@ -57,7 +72,26 @@ def sparse_lda(first: ArrayLike, second: ArrayLike, delta: float) -> Discriminan
 def cross_validate_lda(first: ArrayLike, second: ArrayLike, *, folds: int = 10) -> CrossValidation:
     """The cross-validated success rate of ``sparse_lda`` at every delta, from one path a fold (Algorithm 4).
 
-    Sample i of each class is in fold ``i % folds``, so shuffle ordered samples first.
+    Args:
+        first, second: the samples of the two classes, one to a row.
+        folds: sample i of each class is in fold ``i % folds``, so shuffle ordered samples first.
+
+    Returns:
+        A step function, which can be called for the rate at any delta, with these fields:
+
+        - ``deltas``: its jumps, ascending from the least delta that is feasible in every fold.
+        - ``rates``: ``rates[i]`` holds from ``deltas[i]`` to the next jump.
+        - ``best_delta``: the middle of the last, and so sparsest, interval with the highest rate.
+
+    Raises:
+        ParameterError: if a class has fewer samples than folds, or as for ``sparse_lda``.
+
+    Warns:
+        SpeechdqWarning: if a fold's path ends early for lack of accuracy, which cuts the curve short.
+
+    Example:
+        >>> cross_validate_lda([[2.0], [3], [4], [5]], [[-1.0], [0], [1], [-2]], folds=2)(1.0)
+        1.0
     """
     classes = _classes(first, second)
     check_integer("folds", folds, 2, min(map(len, classes)))
@@ -65,6 +99,9 @@ def cross_validate_lda(first: ArrayLike, second: ArrayLike, *, folds: int = 10) 
     for fold in range(folds):
         covariance, difference, centre = _moments(*(np.delete(part, np.s_[fold::folds], axis=0) for part in classes))
         path = houdini_path(covariance, difference, 0.0)
+        if path.status == "inaccurate":
+            message = f"fold {fold} is certified only down to delta {path.deltas[-1]:g}: standardise the features"
+            warnings.warn(message, SpeechdqWarning, stacklevel=2)
         held_out = np.vstack([part[fold::folds] for part in classes]) - centre
         is_first = np.arange(len(held_out)) < len(classes[0][fold::folds])
         deltas, gains = _crossings(path, held_out, is_first)
@@ -88,7 +125,7 @@ def _crossings(path: SolutionPath, held_out: np.ndarray, is_first: np.ndarray) -
     correct = (scores >= 0) == is_first
     kink, sample = np.nonzero(correct[:-1] != correct[1:])
     before, after = scores[kink, sample], scores[kink + 1, sample]
-    deltas = path.deltas[kink] + before / (before - after) * np.diff(path.deltas)[kink]
+    deltas = path.deltas[kink + 1] + after / (before - after) * np.diff(path.deltas)[kink]
     return deltas, np.where(correct[kink + 1, sample], 1, -1)
 
 
@@ -102,5 +139,6 @@ def _classes(first: ArrayLike, second: ArrayLike) -> tuple[np.ndarray, np.ndarra
 
 def _moments(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pooled covariance, and the difference and the midpoint of the means."""
-    one, other = first.mean(axis=0), second.mean(axis=0)
-    return (scatter(first) + scatter(second)) / (len(first) + len(second)), one - other, (one + other) / 2
+    # From one sample, so that a constant column has a difference of exactly zero.
+    one, other = (first - first[0]).mean(axis=0), (second - first[0]).mean(axis=0)
+    return (scatter(first) + scatter(second)) / (len(first) + len(second)), one - other, first[0] + (one + other) / 2

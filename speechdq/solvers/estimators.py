@@ -7,10 +7,22 @@ from speechdq.errors import ParameterError
 from speechdq.solvers.arguments import as_matrix, as_system
 from speechdq.solvers.homotopy.interface import HoudiniSolution, houdini, houdini_path
 from speechdq.solvers.results import Solution, SolutionPath, Status
+from speechdq.solvers.scaling import centred
 
 
 def dantzig_selector(X: ArrayLike, y: ArrayLike, delta: float) -> HoudiniSolution:
     """Minimise ``||beta||_1`` subject to ``||X.T @ (X beta - y)||_inf <= delta`` (Candès and Tao; 6.26).
+
+    Args:
+        X, y: the predictors (m, n), and the observations (m,).
+        delta: the bound, at least 0.
+
+    Returns:
+        The result of ``houdini``: ``x`` is beta, and ``y`` holds the multipliers (n,) of the bounds
+        on the correlations. It has nothing to do with the argument ``y``.
+
+    Raises:
+        ParameterError: if shapes disagree, entries are not finite, or delta is negative.
 
     Example:
         >>> dantzig_selector(np.eye(2), [3.0, 0.5], 1.0).x
@@ -20,7 +32,22 @@ def dantzig_selector(X: ArrayLike, y: ArrayLike, delta: float) -> HoudiniSolutio
 
 
 def dantzig_path(X: ArrayLike, y: ArrayLike, delta: float = 0.0) -> SolutionPath:
-    """The Dantzig selector for every bound down to ``delta``."""
+    """The Dantzig selector for every bound down to ``delta``.
+
+    Args:
+        X, y: the predictors (m, n), and the observations (m,).
+        delta: where to stop; at least 0.
+
+    Returns:
+        The path of ``houdini_path``: ``xs`` holds beta at each kink, and ``ys`` the multipliers.
+
+    Raises:
+        ParameterError: if shapes disagree, entries are not finite, or delta is negative.
+
+    Example:
+        >>> dantzig_path(np.eye(2), [3.0, 0.5])(1.0)
+        array([2., 0.])
+    """
     return houdini_path(*_normal_equations(X, y), delta)
 
 
@@ -30,12 +57,30 @@ def _normal_equations(X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarra
 
 
 def clime(samples: ArrayLike, delta: float, *, symmetric: bool = True) -> Solution:
-    """A sparse estimate of the precision matrix from samples, one to a row (Cai, Liu and Luo; 6.31).
+    """A sparse estimate of the precision matrix (Cai, Liu and Luo; 6.31).
 
-    Each column of ``x`` has the least l1 norm with ``||S x_i - e_i||_inf <= delta``, for the sample
-    covariance S; the same column of ``y`` certifies it, and ``objective`` is their total norm.
-    With ``symmetric``, the smaller of each two mirrored entries then replaces the other.
-    If a column has no solution the status says so, and it is given at its smallest feasible delta.
+    Column i has the least l1 norm with ``||S x_i - e_i||_inf <= delta``, for the sample covariance S.
+
+    Args:
+        samples: (m, n), one to a row; at least two.
+        delta: the bound, at least 0.
+        symmetric: whether the smaller of each two mirrored entries then replaces the other.
+
+    Returns:
+        A result with these fields:
+
+        - ``x``: the estimate (n, n). A column with no solution is given at its smallest feasible delta.
+        - ``y``: (n, n); each column holds the multipliers that certify that column, before mirroring.
+        - ``status``: ``optimal``, or that of the first column that is not.
+        - ``objective``, ``iterations``: totals over the columns, before mirroring.
+
+    Raises:
+        ParameterError: if there are too few samples, entries are not finite, or delta is negative.
+
+    Example:
+        >>> clime([[2.0, 0], [-2, 0], [0, 1], [0, -1]], 0.0).x
+        array([[0.5, 0. ],
+               [0. , 2. ]])
     """
     data = as_matrix("samples", samples)
     if len(data) < 2:
@@ -52,5 +97,5 @@ def clime(samples: ArrayLike, delta: float, *, symmetric: bool = True) -> Soluti
 
 
 def scatter(samples: np.ndarray) -> np.ndarray:
-    centred = samples - samples.mean(axis=0)
-    return centred.T @ centred
+    deviations = centred(samples)
+    return deviations.T @ deviations

@@ -16,8 +16,8 @@ class Solution:
 
     Attributes:
         x: the minimiser.
-        y: the dual certificate; each solver's docstring says what it satisfies.
-        status: ``"optimal"`` only if the solver's measure of optimality confirmed it.
+        y: the certificate: multipliers, or for the Lasso the residual. Each solver says what it satisfies.
+        status: ``"optimal"`` only if ``x`` and ``y`` were checked to meet every optimality condition.
     """
 
     x: np.ndarray

@@ -10,11 +10,13 @@ from scipy import fft, optimize
 import speechdq
 from experiments.problems import awkward_system, certificate_error, highs_optimum, houdini_fault, worst_case
 from speechdq.solvers import houdini, houdini_path, linear_program
-from speechdq.solvers.homotopy import active_set, cosine, pivoting
+from speechdq.solvers.homotopy import active_set, certifying, cosine, engine, pivoting
 from speechdq.solvers.homotopy.basis import empty_basis
 from speechdq.solvers.homotopy.pivoting import Tolerances
-from speechdq.solvers.homotopy.problem import Kink, Limits, Problem, is_certified
+from speechdq.solvers.homotopy.problem import Kink, Limits, Problem
 from tests.helpers import word
+
+VARIANTS = ("active-set", "thesis", "highs")
 
 
 def gaussian(height, width, seed=0):
@@ -30,13 +32,39 @@ def test_awkward_problems_agree_with_highs():
     assert faults(range(500)) == {}
 
 
-def test_the_plain_variant_agrees_with_highs():
-    assert faults(range(50), subproblems="highs") == {}
+@pytest.mark.parametrize(("subproblems", "count"), [("thesis", 200), ("highs", 50)])
+def test_the_slow_variants_agree_with_highs(subproblems, count):
+    assert faults(range(count), subproblems=subproblems) == {}
+
+
+def test_the_active_set_method_solves_degenerate_programs():
+    for seed in range(100):
+        rows, rng = awkward_system(seed, 12)[0], np.random.default_rng(seed)
+        start, costs = 1.0 * rng.integers(0, 2, rows.shape[1]), rng.integers(-1, 3, rows.shape[1]) * 1.0
+        equal = rng.random(len(rows)) < 0.15
+        sides = rows @ start - ~equal * rng.integers(0, 2, len(rows))
+        expected = optimize.linprog(
+            costs, -rows[~equal], -sides[~equal], rows[equal], sides[equal], options={"presolve": False}
+        )
+        try:
+            z, multipliers = active_set.minimise(active_set.Program(costs, rows, sides, equal), start, 0 * start)
+        except active_set.UnboundedError:
+            assert expected.status == 3
+        else:
+            assert [costs @ z, multipliers @ sides] == pytest.approx([expected.fun] * 2, abs=1e-8)
+
+
+def test_each_update_of_the_thesis_starts_along_the_other_ones_multipliers(monkeypatch):
+    solve, calls = active_set._direction_or_multipliers, []
+    monkeypatch.setattr(active_set, "_direction_or_multipliers", lambda *given: calls.append(1) or solve(*given))
+    result = houdini(*gaussian(20, 30), 0.1, subproblems="thesis")
+    # Without ties that step reaches the optimum, and one system of equations confirms it.
+    assert 2 * result.iterations <= len(calls) <= 2 * result.iterations + 2
 
 
 @pytest.mark.parametrize("tolerances", [Tolerances(patience=0), Tolerances(updates=1)], ids=["bland", "refactorising"])
 def test_fallback_rules_are_right_by_themselves(monkeypatch, tolerances):
-    monkeypatch.setattr(active_set, "ATTEMPTS", (tolerances,))
+    monkeypatch.setattr(engine, "ATTEMPTS", (tolerances,))
     assert faults(range(100)) == {}
 
 
@@ -107,13 +135,39 @@ def test_every_point_of_a_path_is_certified(seed):
         path(path.deltas[-1] - 0.1)
 
 
-def test_both_variants_visit_the_same_kinks():
-    fast, plain = (houdini_path(*gaussian(10, 15), 0.1, subproblems=name) for name in ("active-set", "highs"))
-    np.testing.assert_allclose(fast.deltas, plain.deltas, atol=1e-8)
-    np.testing.assert_allclose(fast.xs, plain.xs, atol=1e-8)
+@pytest.mark.parametrize("subproblems", VARIANTS[1:])
+@pytest.mark.parametrize(
+    "system", [gaussian(10, 15), gaussian(25, 12, 1), worst_case(4)], ids=["wide", "tall", "worst"]
+)
+def test_all_variants_visit_the_same_kinks(system, subproblems):
+    fast, slow = (houdini_path(*system, 0.001, subproblems=name) for name in ("active-set", subproblems))
+    assert fast.status == slow.status != "inaccurate"
+    np.testing.assert_allclose(fast.deltas, slow.deltas, atol=1e-8)
+    np.testing.assert_allclose(fast.xs, slow.xs, atol=1e-8)
 
 
-@pytest.mark.parametrize("subproblems", ["active-set", "highs"])
+@pytest.mark.parametrize(("law", "bits"), [("uniform", 2), ("uniform", 4), ("alaw", 4)])
+def test_all_variants_reach_the_same_optimum_on_tied_speech(law, bits):
+    quantizer = speechdq.mid_riser(bits, law)
+    cells = quantizer.cells(quantizer.quantize(word()[2400:2464] / np.abs(word()[2400:2464]).max()))
+    assert len(np.unique(cells.level)) <= 16
+    results = [
+        houdini(cosine.dct_dictionary(64), 0, bounds=(cells.lower, cells.upper), subproblems=name) for name in VARIANTS
+    ]
+    assert [result.status for result in results] == ["optimal"] * 3
+    assert [result.objective for result in results] == pytest.approx([results[0].objective] * 3, rel=1e-9)
+    assert results[0].objective > 0
+
+
+def test_a_path_is_cut_at_a_kink_that_fails_its_certificate():
+    A, b = gaussian(10, 15)
+    problem, path = Problem(A, b, b, np.ones(10), np.ones(15)), houdini_path(A, b)
+    kinks = [Kink(*kink) for kink in zip(path.deltas, path.xs, path.ys, strict=True)]
+    assert len(certifying.certified_part(problem, kinks)) == len(kinks)
+    assert len(certifying.certified_part(problem, kinks[:4] + kinks[5:])) == 4
+
+
+@pytest.mark.parametrize("subproblems", VARIANTS)
 @pytest.mark.parametrize(
     ("limit", "status"), [({"max_iterations": 7}, "iteration_limit"), ({"time_limit_s": 0}, "time_limit")]
 )
@@ -133,8 +187,10 @@ def test_drift_is_noticed_and_repaired():
     pivoting.run(problem, basis, *room, Tolerances(), 30)
     basis.inverse.entries[:] *= 1 + 1e-5 * np.random.default_rng(0).standard_normal(basis.inverse.entries.shape)
     assert pivoting.run(problem, basis, *room, Tolerances(), 5) == pivoting.DRIFTED
-    assert active_set._follow_once(problem, basis, Limits(10**6, np.inf), Tolerances(), None) == "optimal"
-    assert np.abs(basis.x[: basis.scalars["size"][0]]).sum() == pytest.approx(highs_optimum(A, b - 0.1, b + 0.1))
+    assert engine._follow_once(problem, basis, Limits(10**6, np.inf), Tolerances(), [])[0] == "optimal"
+    assert np.abs(basis.primal.values[: basis.scalars["size"][0]]).sum() == pytest.approx(
+        highs_optimum(A, b - 0.1, b + 0.1)
+    )
 
 
 def test_the_certificate_rejects_a_slightly_wrong_pair(monkeypatch):
@@ -143,14 +199,14 @@ def test_the_certificate_rejects_a_slightly_wrong_pair(monkeypatch):
         Problem(A, b - 0.1, b + 0.1, np.ones(10), np.ones(15)),
         list(vars(houdini(A, b, 0.1)).values())[:2],
     )
-    assert is_certified(problem, Kink(0, x, y))
+    assert certifying.is_certified(problem, Kink(0, x, y))
     for of_x, of_y in ((1 - 1e-6, 1 - 1e-6), (1 + 1e-6, 1 + 1e-6), (1, 1 - 1e-6)):
-        assert not is_certified(problem, Kink(0, x * of_x, y * of_y))
-    monkeypatch.setattr(active_set, "is_certified", lambda *_: False)
+        assert not certifying.is_certified(problem, Kink(0, x * of_x, y * of_y))
+    monkeypatch.setattr(certifying, "is_certified", lambda *_: False)
     assert houdini(A, b, 0.1).status == "inaccurate"
 
 
-@pytest.mark.parametrize("subproblems", ["active-set", "highs"])
+@pytest.mark.parametrize("subproblems", VARIANTS)
 @pytest.mark.parametrize("seed", range(10))
 def test_equalities_and_inequalities(seed, subproblems):
     rng = np.random.default_rng(seed)

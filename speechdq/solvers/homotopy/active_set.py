@@ -1,89 +1,141 @@
-"""Drives the compiled pivots: repairs drift, keeps to limits, and certifies the end."""
+"""The thesis's active-set method for linear programs (section 4.1). Line numbers are those of its Algorithm 2."""
 
-import time
+from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg, optimize
 
-from speechdq.solvers.homotopy import pivoting
-from speechdq.solvers.homotopy.basis import Basis, dense_pair, empty_basis, refactorise, refine
-from speechdq.solvers.homotopy.pivoting import Tolerances
-from speechdq.solvers.homotopy.problem import Kink, Limits, Outcome, Problem, is_certified, proves_infeasible
-from speechdq.solvers.results import Status
-
-# If a result fails its certificate, the homotopy starts over with the next of these.
-ATTEMPTS = (
-    Tolerances(),
-    Tolerances(tie=1e-15, pivot=1e-13, updates=1),
-    Tolerances(tie=1e-11, pivot=1e-9, updates=1),
-)
-# Compiled code cannot be interrupted, so it returns after about this many multiplications.
-_WORK_PER_CALL = 100_000_000
-_KINKS_PER_CALL = 128
-_SAME_KINK = 1e-13
+TIGHT = 1e-11
+"""Programs are scaled so that their variables are of size 1."""
+_RANK = 1e-11
 
 
-def follow(problem: Problem, limits: Limits, *, keep_kinks: bool, fast_transform: bool) -> Outcome:
-    for tolerances in ATTEMPTS:
-        basis = empty_basis(problem, fast_transform=fast_transform)
-        kinks = [_kink(basis)] if keep_kinks else None
-        try:
-            status = _follow_once(problem, basis, limits, tolerances, kinks)
-        except np.linalg.LinAlgError:
-            status = "inaccurate"
-        if status != "inaccurate":
-            break
-    end = _kink(basis)
-    if kinks and kinks[-1].relaxation - end.relaxation <= _SAME_KINK * kinks[0].relaxation:
-        end = end._replace(y=kinks.pop().y)
-    return Outcome([*(kinks or []), end], status, int(basis.scalars["pivots"][0]))
+class Program(NamedTuple):
+    """(4.1): minimise ``costs @ z`` for ``z >= 0`` and ``rows @ z >= sides``, with equality where marked.
+
+    The thesis's signs of the variables are taken into the columns.
+    """
+
+    costs: np.ndarray
+    rows: np.ndarray
+    sides: np.ndarray
+    is_equality: np.ndarray
 
 
-def _follow_once(
-    problem: Problem, basis: Basis, limits: Limits, tolerances: Tolerances, kinks: list[Kink] | None
-) -> Status:
-    candidates = pivoting.new_candidates(problem)
-    per_call = min(1 + _WORK_PER_CALL // problem.matrix.size, _KINKS_PER_CALL if kinks else 10_000)
-    while True:
-        remaining = limits.iterations - int(basis.scalars["pivots"][0])
-        if remaining <= 0 or time.monotonic() > limits.deadline:
-            limit: Status = "iteration_limit" if remaining <= 0 else "time_limit"
-            return limit if _certify(problem, basis) else "inaccurate"
-        trail = pivoting.new_trail(problem, per_call if kinks else 0)
-        stop = pivoting.run(problem, basis, candidates, trail, tolerances, min(per_call, remaining))
-        for relaxation, x, y in zip(*trail, strict=True):
-            if kinks and kinks[-1].relaxation - relaxation > _SAME_KINK * kinks[0].relaxation:
-                kinks.append(Kink(relaxation, x.copy(), y.copy()))
-        if stop == pivoting.ARRIVED:
-            return "optimal" if _certify(problem, basis) else "inaccurate"
-        if stop == pivoting.BLOCKED:
-            return _judge_block(problem, basis)
-        if stop == pivoting.STUCK:
-            return "inaccurate"
-        if stop == pivoting.DRIFTED:
-            refactorise(problem, basis)
+class Optimum(NamedTuple):
+    z: np.ndarray
+    multipliers: np.ndarray
 
 
-def _judge_block(problem: Problem, basis: Basis) -> Status:
-    """The path cannot go on: it is within rounding of its end, or the problem is infeasible."""
-    blocked_at = basis.scalars["relaxation"][0]
-    basis.scalars["relaxation"] = 0.0
-    if _certify(problem, basis):
-        return "optimal"
-    basis.scalars["relaxation"] = blocked_at
-    ray = np.zeros(len(basis.fit))
-    moving = basis.scalars["size"][0] + 1
-    np.add.at(ray, basis.rows[:moving], basis.y_rate[:moving])
-    ray[np.abs(ray) < 1e-13 * np.abs(ray).max()] = 0
-    return "infeasible" if _certify(problem, basis) and proves_infeasible(problem, ray) else "inaccurate"
+class UnboundedError(Exception):
+    pass
 
 
-def _certify(problem: Problem, basis: Basis) -> bool:
-    for repair in (refine, refactorise):
-        repair(problem, basis)
-        if is_certified(problem, _kink(basis)):
-            return True
-    return False
+def minimise(program: Program, z: np.ndarray, first_direction: np.ndarray) -> Optimum:
+    """From a feasible point, and a feasible direction of descent from it, or zeros.
+
+    Raises:
+        UnboundedError: if nothing blocks a direction.
+        LinAlgError: if rounding keeps it from ending.
+    """
+    walk, seen = _Walk(program, z), set[bytes]()
+    if program.costs @ first_direction < 0:
+        walk.fit_sets_to(first_direction)
+        walk.advance(first_direction)
+    for _ in range(100 + 20 * sum(program.rows.shape)):  # 4
+        if (state := walk.active.tobytes() + walk.support.tobytes()) in seen:
+            # The thesis has no rule against cycling at a degenerate point, so this one is added.
+            walk = _Walk(program, walk.z)
+            direction, multipliers = _steepest_descent(program, walk.active, walk.support)
+            if direction is None:
+                return Optimum(walk.z, multipliers)
+            walk.fit_sets_to(direction)
+        else:
+            seen.add(state)
+            direction, multipliers = _direction_or_multipliers(program, walk.active, walk.support)  # 5, 22
+        if direction is not None:
+            walk.advance(direction)
+        elif not walk.loosen(multipliers):
+            return Optimum(walk.z, multipliers)  # 26
+    raise np.linalg.LinAlgError
 
 
-def _kink(basis: Basis) -> Kink:
-    return Kink(float(basis.scalars["relaxation"][0]), *dense_pair(basis))
+class _Walk:
+    """A point with its active set A and support S. ``released`` is the thesis's A-, and ``added`` its S+."""
+
+    def __init__(self, program: Program, z: np.ndarray) -> None:
+        self.program, self.z = program, z
+        self.active, self.support = program.is_equality | (program.rows @ z - program.sides <= TIGHT), z > 0
+        self.released, self.added = np.zeros_like(self.active), np.zeros_like(self.support)  # 2, 3
+
+    def fit_sets_to(self, direction: np.ndarray) -> None:
+        """(4.32) and (4.34): a direction that was found elsewhere then solves (4.6)."""
+        noise = TIGHT * np.abs(direction).max()
+        self.active &= self.program.is_equality | (self.program.rows @ direction <= noise)
+        self.support |= direction > noise
+
+    def advance(self, direction: np.ndarray) -> None:
+        (_, rows, sides, _), direction = self.program, direction * self.support
+        rates, noise = rows @ direction, TIGHT * np.abs(direction).max()
+        closing, falling = ~self.active & (rates < -noise), direction < -noise
+        if not (closing.any() or falling.any()):
+            raise UnboundedError
+        slack = np.where((slack := rows @ self.z - sides) > TIGHT, slack, 0)
+        step = np.r_[slack[closing] / -rates[closing], self.z[falling] / -direction[falling]].min()  # 6
+        self.z = self.z + step * direction  # 7
+        blocking, vanishing = closing & (slack + step * rates <= TIGHT), falling & (self.z <= TIGHT)  # 8
+        self.active |= blocking  # 9
+        self.support &= ~vanishing  # 10
+        if step == 0:
+            self.released &= ~blocking  # 12
+            self.added &= ~vanishing  # 13
+        else:
+            self.active |= self.released & (rates <= noise)  # 16
+            self.support &= ~(self.added & (direction <= noise))  # 17
+            self.released[:], self.added[:] = False, False  # 18, 19
+        self.z = np.where(self.support & (self.z > 0), self.z, 0)
+
+    def loosen(self, multipliers: np.ndarray) -> bool:
+        """Let go of the constraint with the most negative multiplier, if there is one."""
+        costs, rows, _, is_equality = self.program
+        of_rows = np.where(self.active & ~is_equality, multipliers, 0)
+        of_variables = np.where(self.support, 0, costs - multipliers @ rows)  # (4.5)
+        row, variable = of_rows.argmin(), of_variables.argmin()  # 23, 24
+        if min(of_rows[row], of_variables[variable]) >= -TIGHT * np.abs(multipliers).max():  # 25
+            return False
+        if of_rows[row] < of_variables[variable]:
+            self.active[row], self.released[row] = False, True  # 28, 29
+        else:
+            self.support[variable] = self.added[variable] = True  # 31, 32
+        return True
+
+
+def _direction_or_multipliers(
+    program: Program, active: np.ndarray, support: np.ndarray
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """Just one of (4.6) and (4.4a) has a solution. What least squares leaves of the second solves the first."""
+    multipliers = np.zeros(len(active))
+    if active.any() and support.any():
+        block = program.rows[np.ix_(active, support)].T
+        for _ in range(2):
+            rest = program.costs[support] - block @ multipliers[active]
+            multipliers[active] += linalg.lstsq(block, rest, _RANK, check_finite=False, lapack_driver="gelsy")[0]
+    return _as_direction(program, (program.costs - multipliers @ program.rows) * support, multipliers), multipliers
+
+
+def _steepest_descent(
+    program: Program, active: np.ndarray, support: np.ndarray
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """The same with the signs of (4.4b) and (4.4c) imposed, so that a direction keeps to all tight constraints."""
+    costs, rows, _, is_equality = program
+    normals = np.vstack([rows[active], -rows[is_equality], np.eye(len(costs))[~support]])
+    weights, multipliers = optimize.nnls(normals.T, costs, maxiter=100 * len(normals))[0], np.zeros(len(active))
+    multipliers[active] = weights[: active.sum()]
+    multipliers[is_equality] -= weights[active.sum() :][: is_equality.sum()]
+    return _as_direction(program, costs - weights @ normals, multipliers), multipliers
+
+
+def _as_direction(program: Program, rest: np.ndarray, multipliers: np.ndarray) -> np.ndarray | None:
+    if np.abs(rest).max() <= TIGHT * max(np.abs(program.costs).max(), np.abs(multipliers).max()):
+        return None
+    return -rest / (rest @ rest)

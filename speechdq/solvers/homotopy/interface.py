@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from speechdq.errors import ParameterError
-from speechdq.solvers.arguments import as_matrix, as_vector
-from speechdq.solvers.homotopy import active_set
+from speechdq.solvers.arguments import as_matrix, as_pair, as_vector
+from speechdq.solvers.homotopy import engine
 from speechdq.solvers.homotopy.cosine import dct_dictionary, has_fast_transform
 from speechdq.solvers.homotopy.problem import Kink, Limits, Outcome, Problem, equilibrate
 from speechdq.solvers.results import Solution, SolutionPath
@@ -32,13 +32,7 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class HoudiniSolution(Solution):
-    """A solution, with where on the path it lies.
-
-    Attributes:
-        delta: the bound at which ``x`` and ``y`` are optimal: the one asked for if the status is
-            ``"optimal"``, the smallest feasible one if it is ``"infeasible"``.
-        relaxation: by how much that, and every further constraint, is looser than asked for.
-    """
+    """A solution, with where on the path it lies. See ``houdini`` for the fields."""
 
     delta: float
     relaxation: float
@@ -47,10 +41,7 @@ class HoudiniSolution(Solution):
 def houdini(A: ArrayLike, b: ArrayLike, delta: float | None = None, **options: Unpack[Options]) -> HoudiniSolution:
     """Minimise ``||x||_1`` subject to ``||A x - b||_inf <= delta``, exactly.
 
-    This is the primal-dual homotopy of Brauer's thesis (chapters 3 to 5). The certificate ``y``
-    has one entry for each row of ``A``, then of ``C``, then of ``E``; with those matrices stacked,
-    ``-A.T @ y`` lies in the subdifferential of the weighted l1 norm at ``x``. Unless the status is
-    ``"inaccurate"``, the pair has been checked to be optimal at ``result.delta``.
+    This is the primal-dual homotopy of Brauer's thesis (chapters 3 to 5).
 
     Args:
         A, b: any dense matrix (m, n), and a vector (m,).
@@ -60,10 +51,23 @@ def houdini(A: ArrayLike, b: ArrayLike, delta: float | None = None, **options: U
         weights: non-negative weights (n,) on the entries of ``|x|``.
         equalities, inequalities: ``(C, d)`` for ``C x = d``, and ``(E, f)`` for ``E x <= f``.
         max_iterations, time_limit_s: stop early, with the last optimal pair.
-        subproblems: ``"active-set"``, or ``"highs"`` for the slow, plain variant.
+        subproblems: ``"active-set"`` for the fast engine. ``"thesis"`` solves two linear programs a segment
+            by the thesis's Algorithm 2, and ``"highs"`` by HiGHS; both are slow.
+
+    Returns:
+        A result with these fields:
+
+        - ``x``: the minimiser (n,).
+        - ``y``: the certificate, a multiplier for each row of ``A``, then of ``C``, then of ``E``. With those
+          matrices stacked, ``-A.T @ y`` lies in the subdifferential of the weighted l1 norm at ``x``.
+        - ``status``: ``optimal``, ``infeasible``, ``iteration_limit``, ``time_limit`` or ``inaccurate``.
+          For all but the last, ``x`` and ``y`` were checked to be optimal at ``result.delta``.
+        - ``delta``: the bound asked for, or as far as the path got; if infeasible, the smallest feasible one.
+        - ``relaxation``: by how much that, and every further constraint, is looser than asked for.
+        - ``objective``, ``iterations``.
 
     Raises:
-        ParameterError: if shapes disagree, or entries are not finite.
+        ParameterError: if shapes disagree, entries are not finite, or an option is out of range.
 
     Example:
         >>> houdini([[1.0, 0.0], [0.0, 2.0]], [3.0, 0.5], 1.0).x
@@ -79,7 +83,19 @@ def houdini(A: ArrayLike, b: ArrayLike, delta: float | None = None, **options: U
 def houdini_path(A: ArrayLike, b: ArrayLike, delta: float | None = None, **options: Unpack[Options]) -> SolutionPath:
     """Every solution of ``houdini`` from x = 0 down to ``delta``, or as far as is feasible.
 
-    It takes the same arguments; with neither ``delta`` nor ``bounds`` it goes down to 0.
+    Args:
+        A, b, delta, options: as for ``houdini``. With neither ``delta`` nor ``bounds``, the path goes down to 0.
+
+    Returns:
+        A path, which can be called for ``x`` at any delta, with these fields:
+
+        - ``deltas``: delta at each kink, descending.
+        - ``xs``: the solution at each kink, one to a row.
+        - ``ys``: the multipliers; ``ys[k]`` certifies the segment that ends at ``deltas[k]``. Both ends are checked.
+        - ``status``: ``optimal``, or why the path ends early.
+
+    Raises:
+        ParameterError: as for ``houdini``.
 
     Example:
         >>> path = houdini_path([[1.0, 0.0], [0.0, 2.0]], [3.0, 0.5], 0.0)
@@ -97,7 +113,20 @@ def linear_program(
 ) -> HoudiniSolution:
     """Minimise ``costs @ x`` subject to ``C x = d``, ``E x <= f`` and ``x >= 0``, for positive costs (5.19).
 
-    ``y`` holds the multipliers of the equalities, then of the inequalities.
+    Args:
+        costs: (n,), all above 0.
+        equalities, inequalities: ``(C, d)`` and ``(E, f)``.
+
+    Returns:
+        The result of ``houdini``. ``y`` holds the multipliers of the equalities, then of the inequalities.
+        If the program is infeasible, ``relaxation`` is the least loosening of all constraints that would mend it.
+
+    Raises:
+        ParameterError: if a cost is not positive, shapes disagree, or entries are not finite.
+
+    Example:
+        >>> linear_program([1.0, 3.0], equalities=([[1.0, 2.0]], [4.0])).x
+        array([4., 0.])
     """
     weights = as_vector("costs", costs, np.size(costs))
     if not (len(weights) and weights.min() > 0):
@@ -119,7 +148,7 @@ def _state(A: ArrayLike, b: ArrayLike, delta: float | None, options: Options) ->
         check_number("delta", delta, 0, sys.float_info.max)
         blocks = [(matrix, centre - delta, centre + delta, np.ones(len(matrix)))]
     else:
-        lower, upper = (as_vector("bounds", side, len(matrix), infinite=True) for side in _pair("bounds", bounds))
+        lower, upper = (as_vector("bounds", side, len(matrix), infinite=True) for side in as_pair("bounds", bounds))
         if np.any((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
             raise ParameterError("bounds leave some row no value: make each lower bound at most its upper bound")
         half_width = (upper - lower) / 2
@@ -127,7 +156,7 @@ def _state(A: ArrayLike, b: ArrayLike, delta: float | None, options: Options) ->
         blocks = [(matrix, centre + lower, centre + upper, slope)]
     for name, pair in (("equalities", options.get("equalities")), ("inequalities", options.get("inequalities"))):
         if pair is not None:
-            rows = as_matrix(f"the matrix of {name}", _pair(name, pair)[0], columns=matrix.shape[1])
+            rows = as_matrix(f"the matrix of {name}", as_pair(name, pair)[0], columns=matrix.shape[1])
             side = as_vector(f"the right-hand side of {name}", pair[1], len(rows))
             blocks.append((rows, side if name == "equalities" else side - np.inf, side, np.ones(len(rows))))
     given = options.get("weights")
@@ -138,26 +167,22 @@ def _state(A: ArrayLike, b: ArrayLike, delta: float | None, options: Options) ->
     return Problem._make([*stacked, weights]), 1.0 if delta is None else float(delta)
 
 
-def _pair(name: str, pair: Pair | None) -> Pair:
-    if not isinstance(pair, tuple | list) or len(pair) != 2:
-        raise ParameterError(f"{name} is not a pair: pass a tuple of two arrays")
-    return pair
-
-
 def _solve(problem: Problem, options: Options, *, keep_kinks: bool) -> Outcome:
     limits, subproblems = _limits(options), options.get("subproblems", "active-set")
-    check_choice("subproblems", subproblems, ("active-set", "highs"))
+    check_choice("subproblems", subproblems, ("active-set", "thesis", "highs"))
     if problem.starting_relaxation() == 0:
         return Outcome([Kink(0.0, np.zeros(len(problem.weights)), np.zeros(len(problem.slope)))], "optimal", 0)
     if subproblems == "active-set" and has_fast_transform(problem.matrix):
-        return active_set.follow(problem, limits, keep_kinks=keep_kinks, fast_transform=True)
+        return engine.follow(problem, limits, keep_kinks=keep_kinks, fast_transform=True)
     scaled, rows, columns = equilibrate(problem)
-    if subproblems == "highs":
-        from speechdq.solvers.homotopy import plain
-
-        outcome = plain.follow(scaled, limits)
+    if subproblems == "active-set":
+        outcome = engine.follow(scaled, limits, keep_kinks=keep_kinks, fast_transform=False)
     else:
-        outcome = active_set.follow(scaled, limits, keep_kinks=keep_kinks, fast_transform=False)
+        from speechdq.solvers.homotopy import active_set, updates
+
+        outcome = updates.follow(
+            scaled, limits, active_set.minimise if subproblems == "thesis" else updates.minimise_by_highs
+        )
     outcome.kinks = [Kink(relaxation, x * columns, y * rows) for relaxation, x, y in outcome.kinks]
     return outcome
 
