@@ -1,4 +1,4 @@
-"""For how many clean recordings is a grid claimed? Each as it is, 26 dB quieter, upsampled, and as MP3. Needs ffmpeg."""
+"""How many clean recordings get a grid claimed? Each as it is, 26 dB quieter, upsampled, and as MP3. Needs ffmpeg."""
 
 import subprocess
 import tempfile

@@ -188,7 +188,7 @@ def format_score(scores: Scores, metric: str) -> str:
 def scores_as_json(scores: Scores | None) -> dict[str, Any] | None:
     if scores is None:
         return None
-    values = asdict(scores) | {"notes": list(scores.notes)}
+    values: dict[str, Any] = asdict(scores) | {"notes": list(scores.notes)}
     if scores.snr == math.inf:
         values["snr"], values["unscorable"]["snr"] = None, "the signals are identical, so it is infinite"
     return values

@@ -109,7 +109,7 @@ def is_real(comb: Comb, upsampling: Upsampling, pieces: Pieces, leniency: float 
 
 
 def _plausibility(upsampling: Upsampling) -> float:
-    """Lines and repeats leave a comb at the file's own rate too, and undoing them sharpens a coarse one that had none."""
+    """Lines and repeats leave a comb at the file's rate too, and undoing them sharpens a coarse one that had none."""
     return 0.4 if upsampling.ratio == 1 else 1.0 if upsampling.kind == "filter" else 0.9
 
 
