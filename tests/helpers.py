@@ -1,4 +1,5 @@
 import shutil
+import signal
 import subprocess
 from functools import cache
 from pathlib import Path
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from scipy import signal
+from scipy.signal import butter, sosfiltfilt
 
 ROOT = Path(__file__).parent.parent
 CLEAN = ROOT / "data" / "clean"
@@ -32,7 +33,7 @@ def word():
 @cache
 def without_offset(name="0880"):
     """The clips have an offset of about two 8-bit steps. This is one as through a microphone without it."""
-    filtered = signal.sosfiltfilt(signal.butter(2, 40, "highpass", fs=RATE, output="sos"), speech(name))
+    filtered = sosfiltfilt(butter(2, 40, "highpass", fs=RATE, output="sos"), speech(name))
     return 0.99 * filtered / np.abs(filtered).max()
 
 
@@ -44,10 +45,10 @@ def telephone():
     return samples
 
 
-def write_16_bits(name, signal, rate):
+def write_16_bits(name, samples, rate):
     """Rounds, where soundfile would floor, and returns what the file holds."""
-    soundfile.write(name, np.round(signal * 32768).astype(np.int16), rate)
-    return np.round(signal * 32768) / 32768
+    soundfile.write(name, np.round(samples * 32768).astype(np.int16), rate)
+    return np.round(samples * 32768) / 32768
 
 
 def snr(clean, other):
@@ -68,6 +69,15 @@ def ffmpeg(*arguments):
     return subprocess.run(
         [need("ffmpeg"), "-v", "error", "-nostdin", *map(str, arguments)], check=True, capture_output=True
     ).stdout
+
+
+def interruptible(command, **options):
+    """A process that heeds Ctrl-C, also where the tests run as a background job, which inherits that it is ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, **options)
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def read_by(program, name):

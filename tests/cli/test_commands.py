@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 import speechdq
-from tests.helpers import CLIP, METHODS, RATE, speech, word
+from tests.helpers import CLIP, METHODS, RATE, sox, speech, word
 
 
 def write_coarse(name, signal=None, bits=4):
@@ -106,6 +106,9 @@ def test_score_agrees_with_decode_and_goes_on_after_a_bad_file(cli):
         ("score clean.wav text.wav", "not a known audio format"),
         ("inspect missing.wav", "No such file"),
         ("compare clean.wav --methods magic", "use one of"),
+        ("compare clean.wav -o in.wav", "no name for a web page"),
+        ("compare clean.wav -o notes.txt", "not a web page"),
+        ("compare clean.wav --law g726 --bits 8", "2 to 5 bits"),
         ("evaluate missing", "not a folder"),
         ("evaluate . --bits x", "--bits"),
         ("train . -o in.wav", "exists"),
@@ -116,7 +119,12 @@ def test_bad_input_gets_one_line_and_changes_nothing(cli, arguments, cause):
     shutil.copy(CLIP, "clean.wav")
     soundfile.write("nan.wav", [0.1, np.nan], RATE, "FLOAT")
     soundfile.write("empty.wav", [], RATE)
-    for name, content in (("text.wav", b"not audio at all"), ("nothing.wav", b""), ("in.raw", b"abcd")):
+    for name, content in (
+        ("text.wav", b"not audio at all"),
+        ("nothing.wav", b""),
+        ("in.raw", b"abcd"),
+        ("notes.txt", b"mine"),
+    ):
         Path(name).write_bytes(content)
     before = {name: Path(name).read_bytes() for name in tree()}
     result = cli(*arguments.split())
@@ -156,6 +164,56 @@ def test_a_tree_is_mirrored_and_a_second_run_resumes(cli):
     assert Path("out/deep/b.dq.wav").read_text() == "mine"
     assert cli(*arguments, "--overwrite").code == 0
     assert soundfile.info("out/deep/b.dq.wav").frames == len(word())
+
+
+def test_a_batch_reads_telephone_suffixes_and_linked_folders_and_counts_the_rest(cli):
+    Path("in").mkdir()
+    Path("elsewhere").mkdir()
+    os.symlink("../elsewhere", "in/linked")
+    os.symlink(".", "in/loop")
+    for name, kind in (("in/a.pcmu", "ul"), ("in/b.pcma", "al"), ("in/c.g711", "al"), ("elsewhere/d.sln", "s16")):
+        write_coarse("coarse.wav")
+        sox("-D", "-r", 8000, "coarse.wav" if kind == "s16" else CLIP, "-t", kind, name, "trim", 0, 2)
+    for name in ("in/notes.txt", "in/more.txt", "in/clip.xyz"):
+        Path(name).write_text("not audio")
+    result = cli("decode", "in", "-o", "out", "--method", "cp", "-j", 1)
+    assert result.code == 0
+    assert [name for name in tree() if name.startswith("out")] == [
+        f"out/{name}.dq.wav" for name in ("a", "b", "c", "linked/d")
+    ]
+    assert "3 file(s) left out (2 .txt, 1 .xyz)" in result.err
+
+
+def test_a_batch_ends_with_one_summary_by_kind(cli):
+    Path("in").mkdir()
+    for number in range(6):
+        soundfile.write(f"in/{number}.wav", np.clip((1 + 5 * (number % 2)) * speech()[number:], -1, 1), RATE, "PCM_U8")
+    lines = cli("decode", "in", "--method", "cp", "-j", 1).err.splitlines()
+    assert [line.split()[:2] for line in lines[1:]] == [["6", "8-bit"], ["3", "clipped:"]]
+    assert lines[0].endswith("6 restored, 0 kept, 0 failed")
+
+
+def test_an_output_that_is_kept_is_still_scored_and_drawn(cli):
+    write_coarse("in.wav", speech())
+    (first,) = cli("decode", "in.wav", "--method", "cp", "--reference", CLIP, "--json").json
+    (again,) = cli("decode", "in.wav", "--reference", CLIP, "--plot", "p.png", "--json").json
+    assert (again["status"], again["after"]) == ("kept", first["after"])
+    assert matplotlib.image.imread("p.png").std() > 0.1
+
+
+@pytest.mark.parametrize("command", ["decode", "inspect"])
+@pytest.mark.parametrize("name", ["missing.wav", "."])
+def test_json_is_printed_when_the_only_input_fails(cli, command, name):
+    result = cli(command, name, "--json")
+    assert (result.code, len(result.json)) == (2, 1)
+    assert result.json[0]["error"] in result.err
+
+
+def test_a_replaced_file_stays_private(cli):
+    write_coarse("in.wav")
+    Path("in.dq.wav").touch(0o600)
+    assert cli("decode", "in.wav", "--method", "cp", "--overwrite").code == 0
+    assert (os.stat("in.dq.wav").st_mode & 0o777, soundfile.info("in.dq.wav").frames) == (0o600, len(word()))
 
 
 def test_two_inputs_never_share_an_output(cli):

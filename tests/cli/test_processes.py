@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import pytest
 import soundfile
 
 import speechdq
-from tests.helpers import CLIP, RATE, ROOT, need, sox, speech
+from tests.helpers import CLIP, RATE, ROOT, ffmpeg, interruptible, need, sox, speech
 
 COMMAND = [sys.executable, "-m", "speechdq"]
 COARSE = ROOT / "data" / "austen-0890-4bit.wav"
@@ -63,7 +64,53 @@ def test_a_malformed_scheduler_address_gets_one_line(tmp_path):
 
 
 def test_a_closed_pipe_ends_quietly(tmp_path):
-    assert shell(f"speechdq decode {shlex.quote(str(COARSE))} -o - | head -c 10 > /dev/null", tmp_path).stderr == ""
+    result = shell(f"speechdq decode {shlex.quote(str(COARSE))} -o - | head -c 10 > /dev/null", tmp_path)
+    assert (result.returncode, result.stderr) == (141, "")
+
+
+def test_a_full_temporary_folder_does_not_cut_piped_input_short(tmp_path):
+    # The limit falls inside the last write, which then succeeds in part.
+    limit = COARSE.stat().st_size // 1024 - 1
+    result = shell(f"cat {shlex.quote(str(COARSE))} | (ulimit -f {limit}; speechdq inspect -)", tmp_path)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert "TMPDIR" in result.stderr
+
+
+@pytest.mark.parametrize("line", ["- -o a.wav --overwrite < a.wav", "a.wav -o - >> a.wav"])
+def test_a_redirected_input_is_never_overwritten(tmp_path, line):
+    shutil.copy(COARSE, tmp_path / "a.wav")
+    result = shell(f"speechdq decode {line}", tmp_path)
+    assert (result.returncode, "never overwritten" in result.stderr) == (2, True)
+    assert (tmp_path / "a.wav").read_bytes() == COARSE.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"), [("a.vox", ["--encoding", "vox"]), ("a.g726", ["--encoding", "g726", "--bits", "4"])]
+)
+def test_live_adpcm_equals_decoding_the_file(tmp_path, name, flags):
+    if name == "a.vox":
+        sox(CLIP, "-r", 8000, tmp_path / name)
+    else:
+        ffmpeg("-i", CLIP, "-ar", 8000, "-f", "g726le", tmp_path / name)
+    result = shell(
+        f"speechdq decode {name} && cat {name} | speechdq decode - {shlex.join(flags)} -o live.wav", tmp_path
+    )
+    assert result.returncode == 0, result.stderr
+    np.testing.assert_allclose(*(soundfile.read(tmp_path / one)[0] for one in ("live.wav", "a.dq.wav")), atol=1 / 32768)
+
+
+def test_ctrl_c_finishes_a_live_stream_and_keeps_it(tmp_path):
+    arguments = ["decode", "-", "--encoding", "mulaw", "-o", tmp_path / "out.wav"]
+    with interruptible([*COMMAND, *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        try:
+            # More than a pipe holds, so the write returns only once the stream is being read.
+            process.stdin.write(data := 4 * sox(CLIP, "-r", 8000, "-t", "ul", "-"))
+            process.stdin.flush()
+            process.send_signal(signal.SIGINT)
+            assert process.wait(timeout=100) == 130
+        finally:
+            process.kill()
+    assert soundfile.info(tmp_path / "out.wav").frames == len(data) > 2**16
 
 
 @pytest.mark.parametrize("suffix", ["wav", "flac"])
@@ -76,18 +123,18 @@ def test_a_full_disk_leaves_the_old_output_and_nothing_else(tmp_path, suffix):
 
 
 def is_writing(process, folder):
-    """Whether the process holds a nameless file in the folder that has content."""
+    """Whether the process holds a nameless file in the folder."""
     try:
         links = [entry.path for entry in os.scandir(f"/proc/{process.pid}/fd")]
-        return any(os.readlink(link).startswith(f"{folder}/") and os.stat(link).st_size for link in links)
+        return any(os.readlink(link).startswith(f"{folder}/") for link in links)
     except OSError:
         return False
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_kill_leaves_no_partial_file(tmp_path, how):
-    arguments = ["decode", COARSE, "-o", tmp_path / "out.wav", "--method", "houdini", "--frame", "1024", "--hop", "16"]
-    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE) as process:
+    arguments = ["decode", COARSE, "-o", tmp_path / "out.wav", "--method", "houdini", "--frame", "1024", "--hop", "64"]
+    with interruptible([*COMMAND, *arguments], stderr=subprocess.PIPE) as process:
         try:
             while process.poll() is None and not is_writing(process, tmp_path):
                 time.sleep(0.05)
@@ -119,7 +166,7 @@ def test_memory_does_not_grow_with_length(tmp_path):
 
 def test_heavy_imports_are_lazy(tmp_path):
     loaded = after_running(["decode", COARSE, "-o", tmp_path / "out.wav"], "*sys.modules").split()
-    assert not {"matplotlib", "librosa", "torch", "pesq", "pystoi", "joblib", "speechdq.solvers"} & set(loaded)
+    assert not {"av", "matplotlib", "librosa", "torch", "pesq", "pystoi", "joblib", "speechdq.solvers"} & set(loaded)
     assert "numpy" not in after_running(["--help"], "*sys.modules").split()
 
 

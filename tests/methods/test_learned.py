@@ -108,14 +108,15 @@ def test_the_cell_step_matches_scipy():
     rng = np.random.default_rng(0)
     half_width = 10 ** rng.uniform(-1.5, 1.5, 500)
     centre = rng.uniform(-1, 1, 500) * (half_width + 3.9)
-    cells = np.float32(np.c_[centre, centre, half_width])[:, :, None]
-    (means, pulls, posteriors), sums = np.zeros((3, 500, 1), np.float32), np.zeros((500, 4), np.float32)
-    zeros, ones = np.zeros((500, 2), np.float32), np.ones(501, np.float32)
-    steps.cell_step(
-        cells, zeros, np.zeros(1, np.float32), ones, ones[:2], np.float32(0), means, pulls, posteriors, sums
+    geometry = np.float32(np.c_[centre, centre, half_width, 0 * centre])[:, :, None]
+    (means, pulls), sums, ones = (
+        np.zeros((2, 500, 1), np.float32),
+        np.zeros((500, 4), np.float32),
+        np.ones(501, np.float32),
     )
+    steps.cell_step(geometry, means, ones, ones[:2], pulls, sums)
     mean, variance = stats.truncnorm.stats(centre - half_width, centre + half_width)
-    np.testing.assert_allclose(posteriors[:, 0], mean, atol=2e-4)
+    np.testing.assert_allclose(pulls[:, 0], mean, atol=2e-4)
     np.testing.assert_allclose(sums[:, 2], variance, atol=1e-3)
 
 
@@ -134,7 +135,7 @@ def test_model_files(tmp_path):
     for path, complaint in (
         (tmp_path / "missing.npz", "cannot read"),
         (tmp_path / "cut.npz", "damaged"),
-        (altered_model(tmp_path / "new.npz", {"version": 2}), "upgrade"),
+        (altered_model(tmp_path / "new.npz", {"version": 3}), "upgrade"),
         (altered_model(tmp_path / "nan.npz", first_state=np.full(5, np.nan)), "not finite"),
         (altered_model(tmp_path / "shape.npz", first_state=np.zeros(2)), "misshapen"),
         (altered_model(tmp_path / "pickle.npz", first_state=np.array([{}], object)), "not a speechdq model"),

@@ -14,7 +14,7 @@ from speechdq.solvers.homotopy import active_set, certifying, cosine, engine, pi
 from speechdq.solvers.homotopy.basis import empty_basis
 from speechdq.solvers.homotopy.pivoting import Tolerances
 from speechdq.solvers.homotopy.problem import Kink, Limits, Problem
-from tests.helpers import word
+from tests.helpers import interruptible, word
 
 VARIANTS = ("active-set", "thesis", "highs")
 
@@ -266,7 +266,7 @@ def test_ctrl_c_stops_a_solve_that_would_take_many_minutes():
         "import numpy as np; from speechdq.solvers import houdini; houdini([[1.0]], [1.0], 0.5)\n"
         "A = np.random.default_rng(0).standard_normal((3000, 3000)); print(flush=True); houdini(A, A.sum(axis=0), 0)"
     )
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with interruptible([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
             process.stdout.readline()
             time.sleep(1)

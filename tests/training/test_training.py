@@ -8,7 +8,7 @@ import pytest
 import speechdq
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
-from speechdq.methods.learned.design import hop_length
+from speechdq.methods.learned.design import BANDS, bins_in_band, hop_length, window
 from speechdq.methods.learned.model import Model, shipped_model
 from speechdq.quantization.g711 import g711
 from speechdq.quantization.laws import uniform_grid
@@ -44,12 +44,67 @@ def test_inference_equals_the_training_network(quantizer, rate):
     np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
 
 
-def test_gradients_of_the_truncated_moments():
+def assert_same_function(ours, plain, *shapes, tolerance=1e-4):
+    """In value and in every gradient, against torch's own operations in double precision."""
     rng = np.random.default_rng(0)
-    offset, half_width = (
-        torch.tensor(values, requires_grad=True) for values in (rng.uniform(-3, 3, 40), rng.uniform(0.1, 3, 40))
+    given = [torch.tensor(rng.standard_normal(shape), dtype=torch.float32, requires_grad=True) for shape in shapes]
+    results = ours(*given), plain(*(tensor.double() for tensor in given))
+    weights = torch.from_numpy(rng.standard_normal(results[0].shape))
+    found, expected = ([result, *torch.autograd.grad((result * weights).sum(), given)] for result in results)
+    for one, other in zip(found, expected, strict=True):
+        np.testing.assert_allclose(one.detach(), other.detach(), atol=tolerance * other.abs().max().item())
+
+
+def test_the_compiled_cell_step_and_its_gradient():
+    rng, hop = np.random.default_rng(1), 16
+    centre, half_width, dither = rng.uniform([-1, 0.2, 0], [1, 2, 0.1], (2, 3, hop, 3)).transpose(3, 0, 1, 2)
+    geometry, rising = (
+        torch.tensor(np.stack([centre, centre, half_width, dither], 2)),
+        torch.tensor(window(hop)[:hop] ** 2),
     )
-    assert torch.autograd.gradcheck(network.TruncatedNormal.apply, (offset, half_width))
+
+    def ours(means, log_spreads):
+        return torch.cat(network.CellStep.apply(geometry.float(), means / 2, (log_spreads / 5).exp()), dim=2)
+
+    def plain(means, log_spreads):
+        spreads = (log_spreads / 5).exp()[..., None]
+        sharpness = (torch.lerp(spreads[:, :-1], spreads[:, 1:], rising.double()) ** 2 + geometry[:, :, 3]).rsqrt()
+        low, high = ((geometry[:, :, 1] + side * geometry[:, :, 2] - means / 2) * sharpness for side in (-1, 1))
+        mass = (2 * np.pi) ** 0.5 * (torch.special.ndtr(high) - torch.special.ndtr(low))
+        at_low, at_high = (-(low**2) / 2).exp() / mass, (-(high**2) / 2).exp() / mass
+        variance = 1 + low * at_low - high * at_high - (at_low - at_high) ** 2
+        sums = [
+            (one * fade).mean(2) for one in ((1 - variance) * sharpness**2, variance) for fade in (rising, 1 - rising)
+        ]
+        return torch.cat([(at_low - at_high) * sharpness, torch.stack(sums, 2)], dim=2)
+
+    assert_same_function(ours, plain, (2, 3, hop), (2, 4), tolerance=2e-3)
+
+
+@pytest.mark.parametrize(("channels", "hidden"), [(6, 18), (5, 16), (2, 3)])
+def test_the_compiled_per_band_layer_and_its_gradient(channels, hidden):
+    def plain(state, heard, context, *layers):
+        convolve, pad = torch.nn.functional.conv2d, torch.nn.functional.pad
+        planes = torch.cat([network.shifted(state, 1), heard[:, :, None], context.unflatten(2, (2, BANDS))], dim=2)
+        inner = convolve(pad(planes.transpose(1, 2), (1, 1, 2, 0)), *layers[:2]).relu()
+        return state + convolve(pad(inner, (1, 1)), *layers[2:]).transpose(1, 2)
+
+    inputs = (2, 7, channels, BANDS), (2, 7, BANDS), (2, 7, 2 * BANDS)
+    layers = (hidden, channels + 3, 3, 3), hidden, (channels, hidden, 1, 3), channels
+    assert_same_function(network.PerBand.apply, plain, *inputs, *layers)
+
+
+@pytest.mark.parametrize("hop", [128, 256, 706])
+def test_the_compiled_bands_and_their_gradients(hop):
+    members = torch.tensor(np.repeat(np.eye(BANDS), bins_in_band(hop).astype(int), axis=0))
+
+    def ours(frames, gains):
+        return network.BandPowers.apply(network.BandGains.apply(network.Spectrum.apply(frames), gains))
+
+    def plain(frames, gains):
+        return (torch.fft.rfft(frames, norm="ortho") * (gains @ members.T)).abs().square() @ members
+
+    assert_same_function(ours, plain, (2, 3, 2 * hop), (2, 3, BANDS))
 
 
 def test_validation_speakers_are_unseen(corpus):
@@ -78,7 +133,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(corpus, tmp_path):
 
 
 def test_training_lowers_the_loss_on_unseen_speech(corpus, tmp_path):
-    first, later = (trainer.train(corpus, tmp_path / f"{steps}", minutes=1, steps=steps) for steps in (1, 16))
+    first, later = (trainer.train(corpus, tmp_path / f"{steps}", minutes=1, steps=steps) for steps in (1, 20))
     assert later.validation_loss < first.validation_loss - 0.1
 
 

@@ -1,0 +1,113 @@
+"""What release 0.1 (commit ab8e99a) offered, and the small files in released/ that it wrote."""
+
+import inspect
+import json
+import lzma
+import operator
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import speechdq
+from speechdq.evaluation.table import read_table
+from speechdq.methods import Learned, Map, Prior
+from speechdq.methods.learned.model import Model
+from tests.helpers import CLEAN, COARSE, RATE, word
+
+RELEASED = Path(__file__).with_name("released")
+INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+
+
+def outputs_of(model):
+    """model-1-outputs.npz holds what the release returned for model-1.npz."""
+    method, time = Learned(model=model), np.arange(4000)
+    dithered = np.round(32 * word() + np.random.default_rng(0).triangular(-1, 0, 1, 4000)) / 32
+    inputs = {
+        "uniform": (speechdq.quantize(word(), 4), RATE, {"bits": 4}),
+        "alaw": (speechdq.quantize(word(), 3, "alaw"), 8000, {"bits": 3, "law": "alaw"}),
+        "dithered": (dithered, 44100, {"bits": 6, "rule": "round", "dither": True}),
+        "periodic": (speechdq.quantize(0.9 * np.sin(2 * np.pi * time / 8 + 0.2), 4), RATE, {"bits": 4}),
+        "square": (speechdq.quantize(0.7 * np.sign(np.sin(time / 23 + 0.1)), 4), RATE, {"bits": 4}),
+    }
+    return {
+        name: np.float32(speechdq.dequantize(levels, rate, method=method, **options))
+        for name, (levels, rate, options) in inputs.items()
+    }
+
+
+def test_a_version_1_model_gives_the_same_output_also_once_saved_again(tmp_path):
+    Model.load(RELEASED / "model-1.npz").save(tmp_path / "again.npz")
+    with np.load(RELEASED / "model-1-outputs.npz") as expected:
+        for model in (RELEASED / "model-1.npz", tmp_path / "again.npz"):
+            for name, output in outputs_of(model).items():
+                np.testing.assert_allclose(output, expected[name], atol=1e-5, err_msg=name)
+
+
+def test_a_version_1_checkpoint_resumes(tmp_path):
+    torch = pytest.importorskip("torch", reason="needs the [train] extra")
+    from speechdq.training.trainer import train
+
+    for number, path in enumerate(sorted(CLEAN.iterdir())):
+        shutil.copy(path, tmp_path / f"p{number // 2}_{number}.wav")
+    checkpoint, steps_seen = tmp_path / "m.npz.checkpoint", []
+    checkpoint.write_bytes(lzma.decompress((RELEASED / "checkpoint-1.xz").read_bytes()))
+    stored = torch.load(checkpoint, weights_only=True)
+    start = Model.load(RELEASED / "start-1.npz") if stored["recipe"]["fine_tuned"] else None
+    train(tmp_path, tmp_path / "m.npz", minutes=1, steps=3, start=start, report=lambda now: steps_seen.append(now.step))
+    assert steps_seen == list(range(stored["status"]["step"], 3))
+    change = (
+        Model.load(tmp_path / "m.npz").weights["stages.0.mix.weight"] - stored["network"]["stages.0.mix.weight"].numpy()
+    )
+    assert 0 < np.abs(change).max() < 1e-3
+
+
+class Flat(Prior):
+    centring = 0.5
+
+
+def test_a_version_1_table_is_resumed_and_extended_with_no_row_lost(tmp_path):
+    (corpus := tmp_path / "corpus").mkdir()
+    for name, clip in (("a.wav", "0880"), ("=b.wav", "0930")):
+        shutil.copy(CLEAN / f"austen-{clip}.wav", corpus / name)
+    table, computed = Path(shutil.copy(RELEASED / "table-1.csv", tmp_path)), []
+    stored = read_table(table)
+    settings = {"laws": ["uniform"], "metrics": ["snr"], "most_seconds": 0.5, "table": table, "jobs": 1}
+    methods = {"cp": "cp", "mine": Learned(model=RELEASED / "model-1.npz"), "flat": Map(prior=Flat())}
+    speechdq.evaluate(corpus, bits=[4, 5], methods=methods, progress=lambda *_: computed.append(1), **settings)
+    assert (len(stored), len(computed)) == (8, 6)
+    kept = [row | {"format_version": 1} for row in read_table(table) if row["bits"] == 4]
+    assert kept == stored
+
+
+@pytest.mark.parametrize("name", INTERFACE["names"])
+def test_released_calls_take_the_same_arguments(name):
+    thing, released = operator.attrgetter(name.removeprefix("speechdq."))(speechdq), INTERFACE["names"][name]
+    if released is None:
+        return
+    now = [
+        [one.name, one.kind.name, one.default is not one.empty] for one in inspect.signature(thing).parameters.values()
+    ]
+    positional = [one for one in released if one[1] == "POSITIONAL_OR_KEYWORD"]
+    assert now[: len(positional)] == positional
+    assert all(one in now for one in released)
+    assert all(has_default for *_, has_default in (one for one in now if one not in released))
+
+
+@pytest.mark.parametrize("command", INTERFACE["flags"])
+def test_released_flags_remain(cli, command):
+    assert set(INTERFACE["flags"][command]) <= set(re.findall(r"(?<![\w-])--?[a-z-]+", cli(command, "--help").out))
+
+
+def test_released_json_keys_remain(cli):
+    (inspected,) = cli("inspect", COARSE, "--json").json
+    printed = {
+        "decode": cli("decode", COARSE, "-o", "out.wav", "--method", "cp", "--json").json[0],
+        "inspect": inspected,
+        "grid": inspected["grids"][0],
+        "score": cli("score", CLEAN / "austen-0890.wav", COARSE, "--json").json[0],
+    }
+    for name, keys in INTERFACE["keys"].items():
+        assert set(keys) <= set(printed[name]), name
