@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import speechdq
-from speechdq.audio.formats import AUDIO_SUFFIXES
+from speechdq.audio.formats import CORPUS_SUFFIXES
 from speechdq.cli.console import print_table, progress_bar
 from speechdq.evaluation.table import Row, write_csv
 from speechdq.evaluation.trial import read_clean
@@ -33,7 +33,7 @@ def arguments(description: str, **extra: float) -> argparse.Namespace:
         )
     options = parser.parse_args()
     try:
-        options.files = files_under(options.corpus, AUDIO_SUFFIXES)
+        options.files = files_under(options.corpus, CORPUS_SUFFIXES)
     except speechdq.SpeechdqError as error:
         parser.exit(2, f"error: {error}\n")
     options.out.mkdir(parents=True, exist_ok=True)

@@ -55,7 +55,12 @@ if __name__ == "__main__":
     results = run_tasks(
         examined, options.files[:: options.every], jobs=as_jobs(options.jobs), scheduler=options.scheduler
     )
-    rows, summary = sorted((row for result in results for row in result), key=lambda row: row["file"]), []
+    rows, summary = [], []
+    for row in (row for result in results for row in result):
+        rows.append(row)
+        if row["claim"]:
+            print(f"{row['file']}, {row['form']}: {row['claim']}", flush=True)
+    rows.sort(key=lambda row: row["file"])
     write_csv(options.out / f"{options.corpus.name}_claims.csv", rows[0], [row for row in rows if row["claim"]])
     for form in dict.fromkeys(row["form"] for row in rows):
         own = [row for row in rows if row["form"] == form]

@@ -73,7 +73,8 @@ def _graded(
     quantizer: Quantizer, survey: Survey, unit: float, *, told: bool = False, fitted: bool = False
 ) -> Grid | None:
     cells = quantizer.cells(survey.values)
-    miss = np.median(np.abs(cells.level - survey.values))
+    misses = np.abs(cells.level - survey.values)
+    miss = max(np.median(misses), misses.mean())
     luck = np.minimum((unit + 2 * miss) / cells.width, 1)
     surprise = -np.log2(luck)
     # A repeated value is evidence too, but less: quiet passages repeat values on any grid.

@@ -134,9 +134,12 @@ def _sharpened(upsampling: Upsampling, pieces: Pieces) -> Iterator[tuple[np.ndar
 def _highest_peak(guess: Upsampling, pieces: Pieces) -> _Peak | None:
     rows = []
     for spectrum, count in _spectra(guess, pieces):
-        finer = fft.irfft(spectrum.astype(np.complex64), _DELAYS * 2 * (len(spectrum) - 1)) * _DELAYS
-        rows.append(finer.reshape(-1, _DELAYS)[_EDGE : count - _EDGE])
-    height, delay, step = _comb_peak(samples := np.concatenate(rows).T)
+        angles = np.linspace(0, np.pi / _DELAYS, len(spectrum), dtype=np.float32)
+        delayed, turn = [spectrum.astype(np.complex64)], np.cos(angles) + 1j * np.sin(angles)
+        for _ in range(_DELAYS - 1):
+            delayed.append(delayed[-1] * turn)
+        rows.append(fft.irfft(delayed)[:, _EDGE : count - _EDGE])
+    height, delay, step = _comb_peak(samples := np.hstack(rows))
     is_notable = height * np.sqrt(samples.shape[1]) > 5
     return _Peak(height, replace(guess, delay=delay / _DELAYS), step) if is_notable else None
 

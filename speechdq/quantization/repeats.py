@@ -28,7 +28,8 @@ def find_period(
         events = np.concatenate([start + np.flatnonzero(changed) + 1 for start, changed in changes])
         if len(events) < _FEWEST_EVENTS:
             return None
-        events = events[:: -(-len(events) // _MOST_EVENTS)]
+        # Not every n-th, which would have a period of its own.
+        events = np.random.default_rng(0).choice(events, min(len(events), _MOST_EVENTS), replace=False)
         for candidate in (one for one in rates if order * one < 1.01 * rate and one < 0.95 * rate):
             phases = np.sort(events * candidate % rate / rate)
             gaps, allowed = np.diff(phases, append=phases[0] + 1), order * candidate / rate
