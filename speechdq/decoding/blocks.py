@@ -69,7 +69,7 @@ class ChannelDecoder:
         """The samples now finished, within their cells, and those cells. ``last`` finishes all."""
         hop, lead = self._schedule.hop, self._schedule.lead
         self._unanswered = Cells.join([self._unanswered, cells])
-        self._unfed = Cells.join([self._unfed, cells])
+        self._unfed = self._unanswered[len(self._unanswered) - len(self._unfed) - len(cells) :]
         if not len(self._unanswered) or (self._lead_to_drop is None and len(self._unfed) < lead and not last):
             return np.zeros(0), _NOTHING
         if self._lead_to_drop is None:

@@ -1,6 +1,6 @@
-"""The per-sample and per-bin arithmetic of a stage, compiled, in single precision.
+"""The per-sample and per-bin arithmetic that training and inference share, compiled, in single precision.
 
-Constants are float32 and ``exp`` is a polynomial, because either of the usual kind stops vectorisation.
+Constants are float32 and ``exp`` and ``log`` are polynomials, because the usual kinds stop vectorisation.
 So does reading and writing interleaved parts of one array, which the compiler cannot tell apart.
 """
 
@@ -29,6 +29,8 @@ def _mills_polynomial() -> tuple[np.float32, ...]:
 
 _MILLS = _mills_polynomial()
 _POWER_OF_TWO = tuple(np.float32(math.log(2) ** k / math.factorial(k)) for k in range(6, -1, -1))
+_DOUBLE_ARTANH = tuple(np.float32(2 / (2 * k + 1)) for k in range(6, -1, -1))
+_ROOT_OF_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
 
 
 @inlined
@@ -37,7 +39,7 @@ def _sextic(c: tuple[np.float32, ...], x: np.float32) -> np.float32:
 
 
 @inlined
-def _exp(x: np.float32) -> np.float32:
+def exp(x: np.float32) -> np.float32:
     """For x <= 0."""
     exponent = max(x * _LOG2_E, _LOWEST_EXPONENT)
     whole = np.floor(exponent + _HALF)
@@ -45,9 +47,19 @@ def _exp(x: np.float32) -> np.float32:
 
 
 @inlined
+def log(x: np.float32) -> np.float32:
+    """For x > 0. The mantissa is brought within a factor of the root of two of 1, where the series is short."""
+    bits = np.float32(x).view(np.int32)
+    whole = np.int32((bits - _ROOT_OF_HALF_BITS) >> 23)
+    mantissa = np.int32(bits - (whole << 23)).view(np.float32)
+    ratio = (mantissa - _ONE) / (mantissa + _ONE)
+    return np.float32(whole) / _LOG2_E + ratio * _sextic(_DOUBLE_ARTANH, ratio * ratio)
+
+
+@inlined
 def _density_and_tail(x: np.float32) -> tuple[np.float32, np.float32]:
     """exp(-x^2 / 2), and its integral from x on, for x >= 0."""
-    density, t = _exp(-_HALF * x * x), _ONE / (_ONE + _MILLS_BEND * x)
+    density, t = exp(-_HALF * x * x), _ONE / (_ONE + _MILLS_BEND * x)
     return density, density * t * _sextic(_MILLS, t)
 
 
@@ -71,18 +83,6 @@ def truncated_normal(offset: np.float32, half_width: np.float32) -> tuple[np.flo
     variance = _ONE - at_near * (mean - near) - at_far * (far - mean)
     sign = _ONE if offset > _ZERO else -_ONE if offset < _ZERO else _ZERO
     return sign * (mean + excess), variance, sign, at_near, mean - near, at_far, far - mean
-
-
-@kernel
-def overlap_add(frames: np.ndarray, window: np.ndarray, falling: np.ndarray, blocks: np.ndarray) -> None:
-    """``falling`` is the windowed second half of the frame before; it is updated."""
-    hop = len(falling)
-    for block in range(len(frames)):
-        frame, later, fading, samples = frames[block], frames[block, hop:], window[hop:], blocks[block]
-        for i in range(hop):
-            samples[i] = falling[i] + frame[i] * window[i]
-        for i in range(hop):
-            falling[i] = later[i] * fading[i]
 
 
 @kernel
@@ -124,20 +124,6 @@ def cell_step(
 
 
 @kernel
-def newton_frames(
-    means: np.ndarray, pulls: np.ndarray, steps: np.ndarray, window: np.ndarray, frames: np.ndarray
-) -> None:
-    """Windowed frames of the mean plus each frame's own step along the pull."""
-    hop = means.shape[1]
-    for frame in range(len(frames)):
-        for half in range(2):
-            mean, pull, step = means[frame + half], pulls[frame + half], steps[frame]
-            samples, taper = frames[frame, half * hop :], window[half * hop :]
-            for i in range(hop):
-                samples[i] = (mean[i] + step * pull[i]) * taper[i]
-
-
-@kernel
 def band_products(first: np.ndarray, second: np.ndarray, edges: np.ndarray, sums: np.ndarray) -> None:
     """The dot product of two spectra within each band; of a spectrum with itself, the band's power."""
     for frame in range(len(sums)):
@@ -165,42 +151,3 @@ def scale_bands(spectrum: np.ndarray, gains: np.ndarray, edges: np.ndarray, scal
             while i < edges[band + 1]:
                 new[i], new[i + _NEXT] = gain * old[i], gain * old[i + _NEXT]
                 i += _NEXT + _NEXT
-
-
-@kernel
-def over_noise(powers: np.ndarray, scales: np.ndarray, noise: np.ndarray) -> None:
-    """Turn each band's summed power into its power per sample over the noise, floored."""
-    for frame in range(len(powers)):
-        power, per_noise = powers[frame], _ONE / noise[frame]
-        for band in range(design.BANDS):
-            power[band] = power[band] * scales[band] * per_noise + np.float32(design.POWER_FLOOR)
-
-
-@kernel
-def band_gains(
-    heard: np.ndarray,
-    state: np.ndarray,
-    controls: np.ndarray,
-    shares: np.ndarray,
-    max_removal: np.float32,
-    gains: np.ndarray,
-    log_odds: np.ndarray,
-) -> None:
-    """A Wiener filter, corrected by the state's first channel, less the share that merely echoes the input.
-
-    Args:
-        shares: each band's share of the bins.
-        log_odds: filled with those of the share that the filter keeps.
-    """
-    for frame in range(len(heard)):
-        power, correction, gain, mean_removed = heard[frame], state[frame, 0], gains[frame], _ZERO
-        for band in range(design.BANDS):
-            logit = _ONE - (power[band] + correction[band]) * np.float32(1 / design.LOG_SCALE)
-            odds = _exp(-abs(logit))
-            gain[band] = removed = (odds if logit < _ZERO else _ONE) / (_ONE + odds)
-            mean_removed += removed * shares[band]
-        log_odds[frame] = math.log((1.001 - mean_removed) / (0.001 + mean_removed))
-        echo = design.MAX_ECHO / 2 * (1 + math.tanh((log_odds[frame] + controls[frame, 0]) / 2))
-        boost = np.float32(1 / max(1 - echo, float(mean_removed / max_removal)))
-        for band in range(design.BANDS):
-            gain[band] = _ONE - boost * gain[band]
