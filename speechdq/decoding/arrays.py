@@ -103,7 +103,10 @@ def dequantize(
             surveys = (Survey.of([samples]) for samples in audio.reshape(len(audio), -1).T)
             detections = [replace(detections[0], clipping=find_clipping(survey, quantizer)) for survey in surveys]
         finding = OnGrid(source=source, detections=detections, declip=declip)
-    return np.concatenate(list(restored(finding, chosen, jobs=jobs))).reshape(audio.shape)
+    output, position = np.empty((len(audio), source.channels)), 0
+    for block in restored(finding, chosen, jobs=jobs):
+        output[position : (position := position + len(block))] = block
+    return output.reshape(audio.shape)
 
 
 def restore(

@@ -1,10 +1,13 @@
 """One channel, from cells to samples: the one mechanism behind whole, block, parallel and streaming decoding."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -35,14 +38,20 @@ def workers(jobs: int) -> Iterator[Workers | None]:
     if jobs == 1:
         yield None
         return
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1), ThreadPoolExecutor(jobs) as pool:
+    with _native_pools(len(sys.modules)).limit(limits=1), ThreadPoolExecutor(jobs) as pool:
         team = Workers(pool, jobs, threading.Event())
         try:
             yield team
         finally:
             team.cancelled.set()
+
+
+@lru_cache(maxsize=1)
+def _native_pools(modules_loaded: int) -> Any:
+    """Finding them takes milliseconds, and only an import can add one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class ChannelDecoder:
@@ -58,68 +67,80 @@ class ChannelDecoder:
         self._new_processor = lambda: method.processor(sample_rate)
         self._schedule, self._team, self._progress = method.schedule(sample_rate), team, progress
         self._processor = self._new_processor()
-        self._unfed = self._unanswered = _NOTHING
+        self._unfed, self._unanswered = _NOTHING, list[Cells]()
         self._lead_to_drop: int | None = None
-        self._under_way: list[Future[np.ndarray]] = []
-        # Once it has caught up, a used processor is as good as a fresh one, and its memory is at hand.
-        self._borrowed: list[Processor] = []
+        self._under_way: list[Future[tuple[np.ndarray, Processor]]] = []
         self._spare: list[Processor] = []
 
-    def push(self, cells: Cells, *, last: bool = False) -> tuple[np.ndarray, Cells]:
-        """The samples now finished, within their cells, and those cells. ``last`` finishes all."""
+    def push(self, cells: Cells, *, last: bool = False) -> list[tuple[np.ndarray, Cells]]:
+        """The samples now finished, within their cells, and those cells; in parts. ``last`` finishes all."""
         hop, lead = self._schedule.hop, self._schedule.lead
-        self._unanswered = Cells.join([self._unanswered, cells])
-        self._unfed = self._unanswered[len(self._unanswered) - len(self._unfed) - len(cells) :]
-        if not len(self._unanswered) or (self._lead_to_drop is None and len(self._unfed) < lead and not last):
-            return np.zeros(0), _NOTHING
+        self._unanswered += [cells] * bool(len(cells))
+        self._unfed = Cells.join([self._unfed, cells])
+        if not self._unanswered or (self._lead_to_drop is None and len(self._unfed) < lead and not last):
+            return []
+        early = np.zeros(0)
         if self._lead_to_drop is None:
-            self._unfed, self._lead_to_drop = Cells.join([_mirrored(self._unfed[:lead], lead)[::-1], self._unfed]), lead
+            mirror, self._lead_to_drop = _mirrored(self._unfed[:lead], lead)[::-1], lead
+            early = self._feed(self._processor, mirror[: lead // hop * hop])
+            self._unfed = Cells.join([mirror[lead // hop * hop :], self._unfed])
         if last:
             tail = self._schedule.lookahead + -len(self._unfed) % hop
             self._unfed = Cells.join([self._unfed, _mirrored(self._recent()[::-1], tail)])
         whole = len(self._unfed) // hop * hop
-        samples, self._unfed = self._process(self._unfed[:whole], last), self._unfed[whole:]
-
+        samples, self._unfed = np.concatenate([early, *self._process(self._unfed[:whole], last)]), self._unfed[whole:]
         dropped = min(self._lead_to_drop, len(samples))
         self._lead_to_drop -= dropped
-        samples = samples[dropped : dropped + len(self._unanswered)]
-        if not np.isfinite(samples).all():
-            raise ParameterError("the method produced NaN or infinite samples: check its prior or model")
-        answered, self._unanswered = self._unanswered[: len(samples)], self._unanswered[len(samples) :]
-        return answered.clip(samples), answered
+        return list(self._answer(samples[dropped:]))
+
+    def _answer(self, samples: np.ndarray) -> Iterator[tuple[np.ndarray, Cells]]:
+        while len(samples) and self._unanswered:
+            cells = self._unanswered.pop(0)
+            own, samples = samples[: len(cells)], samples[len(cells) :]
+            self._unanswered[:0] = [cells[len(own) :]] * (len(own) < len(cells))
+            if not np.isfinite(own).all():
+                raise ParameterError("the method produced NaN or infinite samples: check its prior or model")
+            yield cells[: len(own)].clip(own), cells[: len(own)]
 
     def _recent(self) -> Cells:
         """The end of the signal. However it came in blocks, this much of it is still unanswered."""
-        return self._unanswered[-max(self._schedule.lookahead, 1) :]
+        length = max(self._schedule.lookahead, 1)
+        return Cells.join([cells[-length:] for cells in self._unanswered])[-length:]
 
-    def _process(self, cells: Cells, last: bool) -> np.ndarray:
+    def _process(self, cells: Cells, last: bool) -> list[np.ndarray]:
         if self._team is None:
-            return self._feed(self._processor, cells)
-        earlier, borrowed = self._under_way, self._borrowed
-        self._under_way = self._submit(cells, self._team)
-        due = earlier + self._under_way if last else earlier
-        samples = np.concatenate([np.zeros(0), *(piece.result() for piece in due)])
-        self._spare += borrowed
-        return samples
+            return [self._feed(self._processor, cells)]
+        earlier, self._under_way = self._under_way, self._submit(cells, self._team)
+        return [piece.result()[0] for piece in (earlier + self._under_way if last else earlier)]
 
-    def _submit(self, cells: Cells, team: Workers) -> list[Future[np.ndarray]]:
+    def _submit(self, cells: Cells, team: Workers) -> list[Future[tuple[np.ndarray, Processor]]]:
         """The running processor takes the first piece; other ones catch up on the others."""
         hop, context = self._schedule.hop, self._schedule.memory + self._schedule.lookahead
         most = len(cells) // max(_PIECE_PER_CONTEXT * context, self._schedule.batch // 2, hop)
         per_job = min(max(len(cells) // (_PIECE_PER_CHEAP_CONTEXT * context * team.count + 1), 1), _PIECES_PER_JOB)
-        cuts = np.linspace(0, len(cells) // hop, max(min(most, per_job * team.count), 1) + 1).astype(int) * hop
-        processors = [self._processor] + [self._spare.pop() if self._spare else self._new_processor() for _ in cuts[2:]]
-        (*self._borrowed, self._processor), before = processors, self._under_way[-1:]
+        count, before = max(min(most, per_job * team.count), 1), self._under_way[-1:]
+        cuts = np.linspace(0, len(cells) // hop, count + 1).astype(int) * hop
 
-        def restore(piece: int) -> np.ndarray:
+        def restore(piece: int) -> tuple[np.ndarray, Processor]:
             if piece:
-                processors[piece](cells[cuts[piece] - context : cuts[piece]])
-            elif before:
-                before[0].result()
-            return self._feed(processors[piece], cells[cuts[piece] : cuts[piece + 1]])
+                processor = self._spare_processor()
+                processor(cells[cuts[piece] - context : cuts[piece]])
+            else:
+                processor = before[0].result()[1] if before else self._processor
+            samples = self._feed(processor, cells[cuts[piece] : cuts[piece + 1]])
+            if piece < count - 1:
+                self._spare.append(processor)
+            return samples, processor
 
         # The first piece may have to wait for its processor, so it joins the queue last.
-        return [team.pool.submit(restore, piece) for piece in reversed(range(len(processors)))][::-1]
+        return [team.pool.submit(restore, piece) for piece in reversed(range(count))][::-1]
+
+    def _spare_processor(self) -> Processor:
+        """Once it has caught up, a used one is as good as a fresh one, and its memory is at hand."""
+        try:
+            return self._spare.pop()
+        except IndexError:
+            return self._new_processor()
 
     def _feed(self, processor: Processor, cells: Cells) -> np.ndarray:
         outputs = [np.zeros(0)]

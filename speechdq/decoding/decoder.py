@@ -36,24 +36,27 @@ class Decoder:
         unit: float = 0.0,
         progress: Progress | None = None,
     ) -> None:
-        self._unit, self._waiting = unit, np.zeros((0, len(active)))
+        self._unit, self._waiting = unit, [np.zeros(0)] * len(active)
         self._channels = {
             int(number): ChannelDecoder(method, sample_rate, team=team, progress=progress)
             for number in np.flatnonzero(active)
         }
 
     def push(self, channels: Sequence[Cells], *, last: bool = False) -> np.ndarray:
-        samples = np.concatenate([self._waiting, np.column_stack([cells.level for cells in channels])])
-        finished = len(samples)
-        for number, decoder in self._channels.items():
-            restored, cells = decoder.push(channels[number], last=last)
-            finished = len(restored)
-            samples[:finished, number] = _storable(restored, cells.widened(), self._unit) if self._unit else restored
-        self._waiting = samples[finished:].copy()
-        return samples[:finished]
+        answers = {number: decoder.push(channels[number], last=last) for number, decoder in self._channels.items()}
+        columns = []
+        for number, cells in enumerate(channels):
+            if number in answers:
+                parts = (_storable(*part, self._unit) if self._unit else part[0] for part in answers[number])
+                columns.append(np.concatenate([np.zeros(0), *parts]))
+            else:
+                columns.append(np.concatenate([self._waiting[number], cells.level]))
+        finished = min(map(len, columns))
+        self._waiting = [column[finished:] for column in columns]
+        return np.column_stack([column[:finished] for column in columns])
 
     def flush(self) -> np.ndarray:
-        return self.push([Cells(*np.zeros((3, 0)))] * self._waiting.shape[1], last=True)
+        return self.push([Cells(*np.zeros((3, 0)))] * len(self._waiting), last=True)
 
 
 def restore_blocks(
@@ -81,6 +84,7 @@ def warm_up(method: Method, sample_rate: int) -> None:
 
 def _storable(samples: np.ndarray, cells: Cells, unit: float) -> np.ndarray:
     """Rounded to the unit, but never out of a cell that has room, nor onto an edge that the next cell owns."""
+    cells = cells.widened()
     rounded, highest = np.round(samples / unit), np.ceil(cells.upper / unit) - 1
     lowest = np.where(cells.lower == 0, 0, np.floor(cells.lower / unit) + 1)
     return np.where(lowest <= highest, np.minimum(np.maximum(rounded, lowest), highest), rounded) * unit

@@ -135,9 +135,8 @@ def _highest_peak(guess: Upsampling, pieces: Pieces) -> _Peak | None:
     rows = []
     for spectrum, count in _spectra(guess, pieces):
         angles = np.linspace(0, np.pi / _DELAYS, len(spectrum), dtype=np.float32)
-        delayed, turn = [spectrum.astype(np.complex64)], np.cos(angles) + 1j * np.sin(angles)
-        for _ in range(_DELAYS - 1):
-            delayed.append(delayed[-1] * turn)
+        turns = np.tile(np.cos(angles) + 1j * np.sin(angles), (_DELAYS - 1, 1))
+        delayed = np.cumprod(np.vstack([spectrum, turns], dtype=np.complex64), axis=0)
         rows.append(fft.irfft(delayed)[:, _EDGE : count - _EDGE])
     height, delay, step = _comb_peak(samples := np.hstack(rows))
     is_notable = height * np.sqrt(samples.shape[1]) > 5

@@ -67,11 +67,13 @@ class Survey:
 
     def add(self, block: np.ndarray) -> None:
         """For a result that does not depend on the blocks, all but the last are multiples of EXCERPT_LENGTH long."""
-        self._count(block)
+        single = block.astype(np.float32)
+        # Most audio fits single precision, which sorts twice as fast.
+        self._count(single if (single == block).all() else block)
         self.overloaded += count_overload(block) if len(block) and self.peak >= 1 else 0
         if self._excerpts_wanted:
-            rows = block[: len(block) // EXCERPT_LENGTH * EXCERPT_LENGTH].reshape(-1, EXCERPT_LENGTH)
-            self._excerpts.append(rows[np.ptp(rows, axis=1) > 0][: self._excerpts_wanted].astype(np.float32))
+            rows = single[: len(block) // EXCERPT_LENGTH * EXCERPT_LENGTH].reshape(-1, EXCERPT_LENGTH)
+            self._excerpts.append(rows[(rows != rows[:, :1]).any(axis=1)][: self._excerpts_wanted])
             self._excerpts_wanted -= len(self._excerpts[-1])
         for number in range(self.samples // STRETCH_LENGTH, -(-(self.samples + len(block)) // STRETCH_LENGTH)):
             if number == self._most_stretches * self._stride:

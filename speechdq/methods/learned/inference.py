@@ -24,6 +24,9 @@ class Inference:
         self._band_state, self._seen = model.weights["band_state"].T.copy(), _Seen(model.design, hop)
         self._inputs = [_Input(model.design, number, hop) for number in range(len(model.design.memories) + 1)]
         self._stages = [_Stage(model, number, hop, self._seen) for number in range(len(model.design.memories))]
+        for earlier, later in zip(self._inputs, self._inputs[2:], strict=False):
+            later.spectrum.take_turns_with(earlier.spectrum)
+            later.state.take_turns_with(earlier.state)
 
     def __call__(self, cells: Cells) -> np.ndarray:
         first, frames = self._inputs[0], self._seen.add(cells, self._open_reach)
