@@ -101,9 +101,11 @@ def _uniform_fits(survey: Survey, unit: float) -> Iterator[Quantizer]:
     if len(centres) < 2:
         return
     step, origin = fit_line(centres)
+    # Some values must be ruled out, or anything would fit.
+    tolerance = min((SMEAR + 1) * unit, step / 2 - 0.6 * unit)
     if (
         step >= max(5 * unit, _FINEST_STEP)
-        and np.abs((values - origin + step / 2) % step - step / 2).max() <= (SMEAR + 1) * unit
+        and np.abs((values - origin + step / 2) % step - step / 2).max() <= tolerance
     ):
         yield fitted_uniform(step, origin, survey, full_scale=False)
 

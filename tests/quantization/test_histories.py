@@ -9,6 +9,8 @@ from scipy.signal import resample
 import speechdq
 from speechdq.quantization import rules
 from speechdq.quantization.g711 import g711
+from speechdq.quantization.grids import find_grids
+from speechdq.quantization.survey import Survey
 from tests.helpers import RATE, ffmpeg, snr, sox, speech, telephone, without_offset, write_16_bits
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -271,6 +273,17 @@ def test_no_grid_is_claimed_where_there_is_none(cli, change):
         options = {"none": [], "quieter": ["-af", "volume=-26dB"], "upsampled": ["-ar", 44100], "mp3": ["-b:a", "128k"]}
         ffmpeg("-i", "c.wav", *options[change], name := f"{number}.{'mp3' if change == 'mp3' else 'wav'}")
         assert not cli("inspect", name, "--json").json[0].get("grids"), number
+
+
+def test_quiet_16_bit_audio_fits_no_grid_at_any_level():
+    rng = np.random.default_rng(0)
+    for peak in np.geomspace(20, 3000, 300):
+        sound = (
+            speech()[:: rng.integers(1, 6)]
+            if rng.random() < 0.5
+            else np.sin(rng.uniform(0.01, 1) * np.arange(rng.integers(2000, 30_000)))
+        )
+        assert not find_grids(Survey.of([np.round(peak * sound + rng.normal(0, 1, len(sound))) / 32768])), peak
 
 
 def test_plain_8_bit_sounds_with_few_values_get_no_inner_grid():
