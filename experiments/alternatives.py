@@ -81,7 +81,7 @@ if __name__ == "__main__":
         quantizer = speechdq.mid_riser(bits, law)
         for name, method in methods.items():
             own = {summary.metric: summary for summary in summaries if summary.method == name}
-            seconds, _ = timed(partial(restore_with, method, quantizer.quantize(long_clip), quantizer, rates[0]), 2)
+            seconds, _ = timed(partial(restore_with, method, quantizer.round_trip(long_clip), rates[0]), 2)
             row = {"law": law, "bits": bits, "method": name, **{metric: own[metric].mean for metric in METRICS}}
             row |= {"margin": own["pesq_wb"].margin, "times_real_time": len(long_clip) / rates[0] / seconds}
             table.append(

@@ -41,24 +41,22 @@ def noisereduce(cells, rate, *, strength, threshold):
 
 
 def afftdn(cells, rate, *, reduction_db, floor_offset_db):
-    """ffmpeg's FFT denoiser, told the quantizer's noise level, with its delay taken out."""
+    """ffmpeg's FFT denoiser, told the quantizer's noise level."""
     floor_db = np.clip(10 * np.log10(np.mean(cells.width**2) / 12) + floor_offset_db, -80, -20)
-    raw = ["-f", "f32le", "-ar", str(rate), "-ac", "1"]
-    command = [
-        "ffmpeg",
-        "-v",
-        "error",
-        *raw,
-        "-i",
-        "-",
-        "-af",
-        f"afftdn=nr={reduction_db}:nf={floor_db:.1f}",
-        *raw,
-        "-",
-    ]
-    padded = np.pad(cells.level, (0, rate // 10)).astype("<f4")
+    return _filtered(cells.level, rate, f"afftdn=nr={reduction_db}:nf={floor_db:.1f}")
+
+
+def adeclip(samples, rate):
+    """ffmpeg's autoregressive declipper, with its defaults."""
+    return _filtered(samples, rate, "adeclip")
+
+
+def _filtered(samples, rate, description):
+    """By one of ffmpeg's filters, with its delay taken out."""
+    raw, padded = ["-f", "f32le", "-ar", str(rate), "-ac", "1"], np.pad(samples, (0, rate // 10)).astype("<f4")
+    command = ["ffmpeg", "-v", "error", *raw, "-i", "-", "-af", description, *raw, "-"]
     output = np.frombuffer(
         subprocess.run(command, input=padded.tobytes(), capture_output=True, check=True).stdout, "<f4"
     )
-    delay = np.argmax(signal.correlate(output, cells.level, "valid"))
-    return output[delay : delay + len(cells)]
+    delay = np.argmax(signal.correlate(output, samples, "valid"))
+    return output[delay : delay + len(samples)]

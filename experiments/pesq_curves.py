@@ -1,4 +1,4 @@
-"""The thesis's Figure 6.8, and the same curves for all methods.
+"""The thesis's Figure 6.8, and the same curves for all methods and for ADPCM.
 
 Exact HOUDINI is slow, so it is compared on a subset: --exact-files files, --exact-seconds of each.
 """
@@ -23,6 +23,8 @@ if __name__ == "__main__":
     thesis = sweep(options, "curves", methods=["quantized", "cp"], metrics=["pesq_raw", *METRICS])
     draw(options, "figure_6_8", thesis, ["pesq_raw"], "25 Chambolle-Pock iterations, frame 1024, hop 256")
     draw(options, "all_methods", sweep(options, "curves", metrics=METRICS), METRICS, "All fast methods")
+    adpcm = sweep(options, "curves", laws=["ima", "g726"], metrics=METRICS[:2])
+    draw(options, "adpcm", adpcm, METRICS[:2], "ADPCM")
     if options.exact_files:
         subset = {"every": every_for(options, options.exact_files), "most_seconds": options.exact_seconds}
         methods = ["quantized", "houdini", "cp", "map", "learned"]

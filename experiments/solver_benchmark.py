@@ -57,6 +57,8 @@ def cases(rng):
         lambda: linear_model.lars_path(X, y, method="lasso"),
     )
     yield "lasso 300 x 100", lambda: solvers.lasso(X, y, 20), "Lasso", coordinate_descent
+    wide = rng.standard_normal((50, 2144))
+    yield "lasso 50 x 2144", lambda: solvers.lasso(wide, y[:50], 1), "", None
     yield "l1_l2 300 x 100", lambda: solvers.l1_l2(X, y, penalty=20), "Lasso", coordinate_descent
     yield (
         "l1_l2 total variation 100000",
@@ -76,6 +78,8 @@ def cases(rng):
         "HiGHS",
         lambda: 3**0.5 / 151 * l1_by_highs(X[first, :5] - X[second, :5], y[first] - y[second]),
     )
+    yield "rank_regression 3000 x 20", lambda: solvers.rank_regression(tall, noisy), "", None
+    yield "support_vector_path 300 x 20", lambda: solvers.support_vector_path(X[:, :20], y), "", None
     yield (
         "support_vector_regression 300 x 20",
         lambda: solvers.support_vector_regression(X[:, :20], y, 1),

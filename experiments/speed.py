@@ -20,7 +20,7 @@ def live_block_times(levels, rate, method):
     return decoder.latency_ms, [1000 * timed(partial(decoder.process, block))[0] for block in blocks]
 
 
-def whole_command(levels, rate, seconds):
+def whole_command(samples, rate, seconds, subtype):
     """Wall-clock seconds and peak megabytes, for a file of this length."""
     script = (
         "import atexit; from speechdq.cli.app import main\n"
@@ -28,10 +28,10 @@ def whole_command(levels, rate, seconds):
     )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "in.wav")
-        soundfile.write(path, np.resize((levels * 32768).astype(np.int16), round(seconds * rate)), rate)
+        soundfile.write(path, np.resize((samples * 32767).astype(np.int16), round(seconds * rate)), rate, subtype)
         command = [sys.executable, "-c", script, "decode", path, "--overwrite"]
         wall, output = timed(partial(subprocess.check_output, command), 3 if seconds < 60 else 1)
-    return {"audio_s": seconds, "wall_s": wall, "peak_mb": int(output.split()[-1]) * 1024 / 1e6}
+    return {"input": subtype, "audio_s": seconds, "wall_s": wall, "peak_mb": int(output.split()[-1]) * 1024 / 1e6}
 
 
 if __name__ == "__main__":
@@ -48,5 +48,6 @@ if __name__ == "__main__":
             row[f"times_real_time_{jobs}_cores"] = len(part) / rate / seconds
         rows.append({**row, "latency_ms": latency, "block_mean_ms": np.mean(times), "block_worst_ms": max(times)})
     report(options, "speed", rows)
-    lengths = (5, 6 * options.long_minutes, 60 * options.long_minutes)
-    report(options, "command_time", [whole_command(levels, rate, seconds) for seconds in lengths])
+    runs = [(seconds, "PCM_U8") for seconds in (5, 6 * options.long_minutes, 60 * options.long_minutes)]
+    runs.append((60 * options.long_minutes, "IMA_ADPCM"))
+    report(options, "command_time", [whole_command(np.concatenate(signals), rate, *run) for run in runs])

@@ -35,7 +35,7 @@ class Condition(NamedTuple):
         return tolerance * self.size + ROUNDING * self.terms
 
     def holds(self, tolerance: float = TOLERANCE) -> bool:
-        return bool(np.all(self.miss <= self.allowance(tolerance)))
+        return bool(np.less_equal(self.miss, self.allowance(tolerance)).all())
 
     def relative_miss(self) -> float:
         """The least tolerance at which it holds."""

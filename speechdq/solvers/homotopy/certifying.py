@@ -30,7 +30,7 @@ def _conditions(problem: Problem, kinks: tuple[Kink, ...]) -> list[Condition]:
     half_widths = np.where(np.isfinite(upper - lower), (upper - lower) / 2, 0)
     row_terms = fit_terms + relaxations[:, None] * problem.slope
     conditions = [Condition(np.maximum(lower - fit, fit - upper), half_widths, row_terms)]
-    for of_x, of_y in ((np.s_[:], np.s_[:]), (np.s_[:-1], np.s_[1:])):
+    for of_x, of_y in ((np.s_[:], np.s_[:]), (np.s_[:-1], np.s_[1:]))[: len(kinks)]:
         slack = np.where(ys[of_y] > 0, (upper - fit)[of_x], np.where(ys[of_y] < 0, (fit - lower)[of_x], 0))
         conditions.append(Condition(slack, half_widths[of_x], row_terms[of_x]))
         conditions.append(subgradient(xs[of_x], correlation[of_y], problem.weights, correlation_terms[of_y]))
