@@ -16,7 +16,8 @@ METRICS = ("pesq_wb", "snr")
 def scored(task):
     (clean, rate), bits, too_loud_db = task
     loud, scale = clean * 10 ** (too_loud_db / 20), 2 ** (bits - 1)
-    stored = np.round(loud * scale).clip(-scale, scale - 1) / scale
+    # adeclip looks for one rail only, so both get the same magnitude.
+    stored = np.round(loud * scale).clip(1 - scale, scale - 1) / scale
     versions = {"input": stored, "adeclip": peers.adeclip(stored, rate)}
     versions |= {
         name: speechdq.dequantize(stored, rate, method=name, declip=True, jobs=1) for name in ("map", "learned")

@@ -55,7 +55,8 @@ def draw_cells(axes: Axes, cells: Cells, milliseconds: np.ndarray) -> None:
     """Open cells are drawn paler, as far as their nominal width."""
     closed = cells.closed()
     lower, upper = (np.where(cells.is_kept, cells.level, edge) for edge in (closed.lower, closed.upper))
-    axes.fill_between(milliseconds, lower, upper, step="mid", color="#f6ecd9", linewidth=0)
+    label = "open" if cells.is_open.any() else None
+    axes.fill_between(milliseconds, lower, upper, step="mid", color="#f6ecd9", linewidth=0, label=label)
     lower, upper = (np.where(cells.is_open, cells.level, edge) for edge in (lower, upper))
     axes.fill_between(milliseconds, lower, upper, step="mid", color="#dde3ea", label="cells")
     axes.set(xlabel="time (ms)", xlim=(milliseconds[0], max(milliseconds[-1], milliseconds[0] + 0.1)))
@@ -118,7 +119,7 @@ def before_and_after(signals: dict[str, np.ndarray], rate: int, cells: Cells, ti
         style, colour = ("default", COLOURS["learned"]) if column else ("steps-mid", COLOURS["cp"])
         waves[column].plot(milliseconds, signals[name][span], color=colour, drawstyle=style, label=name)
         waves[column].set_title("after" if column else "before", loc="left")
-        waves[column].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+        waves[column].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, columnspacing=1, borderaxespad=0)
         image = draw_spectrogram(spectra[column], signals[name], rate, float(np.abs(signals["quantized"]).max()))
     waves[0].set_ylabel("amplitude")
     spectra[1].set_ylabel("")
