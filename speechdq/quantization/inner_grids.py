@@ -20,6 +20,8 @@ _WINDOW = 4096
 _ENOUGH_BITS, _ENOUGH_NOVEL_SAMPLES = 150, 150
 _MOST_TAKES, _MOST_ATTEMPTS = 32, 48
 _MOST_JUDGED_SAMPLES = 2**17
+# Of the signal's range. A finer grid inside a coarse one changes next to nothing.
+_FINEST_INNER_STEP = 2.0**-9.5
 _EXACT, _SMEARED, _FINEST_BASE = 2.0**-21, (SMEAR + 0.5) * 2.0**-15, 0.9 * 2.0**-11
 
 
@@ -129,6 +131,8 @@ def _is_credible(take: Take, samples: np.ndarray, base: Quantizer | None) -> boo
         evidence = evidence * np.maximum(1 - 3 / sightings[codes[is_novel]], 0) * (np.mean(bits >= 0) > 0.9)
     widths = np.diff(grid.edges)[codes[is_novel]]
     is_coarse = np.mean(np.log2(2 / widths)) <= COARSE_BITS + 0.1
+    if base and np.quantile(widths, 0.1) < _FINEST_INNER_STEP * np.ptp(samples):
+        return False
     return bool(is_coarse and np.count_nonzero(sightings) >= (5 if base else 3) and evidence.sum() > _ENOUGH_BITS)
 
 
