@@ -119,7 +119,9 @@ def before_and_after(signals: dict[str, np.ndarray], rate: int, cells: Cells, ti
         style, colour = ("default", COLOURS["learned"]) if column else ("steps-mid", COLOURS["cp"])
         waves[column].plot(milliseconds, signals[name][span], color=colour, drawstyle=style, label=name)
         waves[column].set_title("after" if column else "before", loc="left")
-        waves[column].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, columnspacing=1, borderaxespad=0)
+        waves[column].legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, columnspacing=1, borderaxespad=0
+        )
         image = draw_spectrogram(spectra[column], signals[name], rate, float(np.abs(signals["quantized"]).max()))
     waves[0].set_ylabel("amplitude")
     spectra[1].set_ylabel("")

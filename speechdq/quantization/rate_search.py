@@ -72,8 +72,23 @@ def find_upsampling(survey: Survey, rate: int, source_rate: float | None = None)
         upsampling, comb = _tuned(peak, _cut(probes, peak.upsampling, _PROBE_SAMPLES))
         pieces = _cut(lively, upsampling, _MOST_REFINING_SAMPLES // len(lively))
         if is_real(comb, upsampling, pieces, leniency=2 if source_rate else 1):
-            return _corrected(upsampling, comb, pieces), comb
+            return _corrected(upsampling if source_rate else _lowest(upsampling, comb, pieces), comb, pieces), comb
     return None
+
+
+def _lowest(upsampling: Upsampling, comb: Comb, pieces: Pieces) -> Upsampling:
+    """At twice or three times the true rate, a part of the samples is on the grid too."""
+    parts = [recovered(upsampling, [piece]) for piece in pieces]
+    indices = [
+        upsampling.index_at(start) + _EDGE + np.arange(len(part))
+        for (start, _), part in zip(pieces, parts, strict=True)
+    ]
+    for times in (2, 3):
+        by_phase = np.bincount(np.concatenate(indices) % times, comb.agreement(np.concatenate(parts)), times)
+        if upsampling.source_rate / times in USUAL_RATES_HZ and by_phase.max() > _BETWEEN_SHARE * by_phase.sum():
+            delay = (upsampling.delay + int(by_phase.argmax())) / times
+            return replace(upsampling, source_rate=upsampling.source_rate / times, delay=(delay + 0.5) % 1 - 0.5)
+    return upsampling
 
 
 def find_comb(survey: Survey, upsampling: Upsampling) -> Comb | None:

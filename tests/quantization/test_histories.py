@@ -9,6 +9,7 @@ from scipy.signal import resample
 import speechdq
 from speechdq.quantization import rules
 from speechdq.quantization.g711 import g711
+from speechdq.quantization import rate_search
 from speechdq.quantization.grids import find_grids
 from speechdq.quantization.survey import Survey
 from tests.helpers import RATE, ffmpeg, snr, sox, speech, telephone, without_offset, write_16_bits
@@ -198,6 +199,14 @@ def test_upsampled_audio_is_restored_at_its_own_rate_and_stays_in_time(cli, clea
     )
     inner = slice(rate // 50, len(ideal) - rate // 50)
     assert centred_snr(ideal[inner], restored[inner]) > centred_snr(ideal[inner], plain[inner]) + 0.5
+
+
+def test_a_multiple_of_the_source_rate_is_not_taken_for_it(monkeypatch):
+    monkeypatch.setattr(
+        rate_search, "_plausibility", lambda guess: guess.source_rate == 16000 and guess.kind == "filter"
+    )
+    (found,) = speechdq.inspect(soxr.resample(eight_bits(telephone()), 8000, 44100, "VHQ"), 44100)
+    assert "8-bit uniform at 8,000 Hz" in found.description
 
 
 def test_the_source_rate_overrides_the_search(cli, clean):
