@@ -7,9 +7,8 @@ import soxr
 from scipy.signal import resample
 
 import speechdq
-from speechdq.quantization import rules
+from speechdq.quantization import rate_search, rules
 from speechdq.quantization.g711 import g711
-from speechdq.quantization import rate_search
 from speechdq.quantization.grids import find_grids
 from speechdq.quantization.survey import Survey
 from tests.helpers import RATE, ffmpeg, snr, sox, speech, telephone, without_offset, write_16_bits
