@@ -37,6 +37,6 @@ def cli(capsys, in_empty_folder):
 def cluster():
     """Two worker processes and a scheduler, on loopback."""
     distributed = pytest.importorskip("distributed", reason="needs the [cluster] extra")
-    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
+    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as running:
         yield running

@@ -198,7 +198,7 @@ def test_adpcm_laws_take_the_depths_that_they_have(law):
 
 def test_a_scheduler_without_workers_says_what_it_waits_for():
     distributed = pytest.importorskip("distributed", reason="needs the [cluster] extra")
-    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
+    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=0, **settings) as empty, warnings.catch_warnings():
         warnings.simplefilter("error", speechdq.SpeechdqWarning)
         with pytest.raises(speechdq.SpeechdqWarning, match="no workers"):
