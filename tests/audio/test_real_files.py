@@ -86,6 +86,14 @@ def test_a_truncated_file_is_read_as_far_as_it_goes(tmp_path, suffix):
     np.testing.assert_array_equal(audio, speech()[: len(audio)])
 
 
+def test_a_flac_file_with_a_wrong_block_size_is_read_whole(tmp_path):
+    soundfile.write(path := tmp_path / "a.flac", speech("0870"), RATE)
+    data = bytearray(path.read_bytes())
+    data[8] = 3
+    path.write_bytes(data)
+    np.testing.assert_array_equal(read_audio(path)[0], speech("0870"))
+
+
 @pytest.mark.parametrize("declared", [0, 1000])
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "FLOAT", "ULAW"])
 @pytest.mark.parametrize("suffix", ["wav", "au"])

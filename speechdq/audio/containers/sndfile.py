@@ -37,11 +37,17 @@ def open_source(file: File) -> Source | None:
     return _Decoded(header, file, min(int(promised[1]), frames or 0) if promised else None)
 
 
+class _Sequential(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        """Or else soundfile seeks after each read, which loses the place in a FLAC file with a wrong block size."""
+        return False
+
+
 def _open(file: File) -> soundfile.SoundFile:
     # libsndfile closes a descriptor that it fails to read, so it gets its own.
     descriptor = os.dup(file.stream.fileno())
     os.lseek(descriptor, 0, os.SEEK_SET)
-    return soundfile.SoundFile(descriptor)
+    return _Sequential(descriptor)
 
 
 class _Decoded(Source):
