@@ -1,6 +1,7 @@
 """The library's calls on arrays."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -103,10 +104,7 @@ def dequantize(
             surveys = (Survey.of([samples]) for samples in audio.reshape(len(audio), -1).T)
             detections = [replace(detections[0], clipping=find_clipping(survey, quantizer)) for survey in surveys]
         finding = OnGrid(source=source, detections=detections, declip=declip)
-    output, position = np.empty((len(audio), source.channels)), 0
-    for block in restored(finding, chosen, jobs=jobs):
-        output[position : (position := position + len(block))] = block
-    return output.reshape(audio.shape)
+    return _gathered(restored(finding, chosen, jobs=jobs), audio.shape)
 
 
 def restore(
@@ -133,7 +131,15 @@ def restore(
     length = block_length(len(channels), jobs)
     blocks = ([one[start : start + length] for one in channels] for start in range(0, len(channels[0]), length))
     samples = restore_blocks(blocks, [True] * len(channels), as_method(method), rate, jobs=jobs)
-    return np.concatenate(list(samples)).reshape(np.shape(cells.level))
+    return _gathered(samples, np.shape(cells.level))
+
+
+def _gathered(blocks: Iterable[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """Each block is copied while the threads work on the next."""
+    output, position = np.empty(shape), 0
+    for block in blocks:
+        output.reshape(len(output), -1)[position : (position := position + len(block))] = block
+    return output
 
 
 def inspect(q: ArrayLike, sample_rate: float | None = None) -> list[Detection]:

@@ -129,10 +129,8 @@ def _is_credible(take: Take, samples: np.ndarray, base: Quantizer | None) -> boo
     if grid.law == "table":
         # Each level was read off the data, so its first few samples prove nothing.
         evidence = evidence * np.maximum(1 - 3 / sightings[codes[is_novel]], 0) * (np.mean(bits >= 0) > 0.9)
-    widths = np.diff(grid.edges)[codes[is_novel]]
-    is_coarse = np.mean(np.log2(2 / widths)) <= COARSE_BITS + 0.1
-    if base and np.quantile(widths, 0.1) < _FINEST_INNER_STEP * np.ptp(samples):
-        return False
+    widths, finest = np.diff(grid.edges)[codes[is_novel]], _FINEST_INNER_STEP * np.ptp(samples) if base else 0
+    is_coarse = np.mean(np.log2(2 / widths)) <= COARSE_BITS + 0.1 and np.quantile(widths, 0.1) >= finest
     return bool(is_coarse and np.count_nonzero(sightings) >= (5 if base else 3) and evidence.sum() > _ENOUGH_BITS)
 
 

@@ -79,12 +79,11 @@ def find_upsampling(survey: Survey, rate: int, source_rate: float | None = None)
 def _lowest(upsampling: Upsampling, comb: Comb, pieces: Pieces) -> Upsampling:
     """At twice or three times the true rate, a part of the samples is on the grid too."""
     parts = [recovered(upsampling, [piece]) for piece in pieces]
-    indices = [
-        upsampling.index_at(start) + _EDGE + np.arange(len(part))
-        for (start, _), part in zip(pieces, parts, strict=True)
-    ]
+    firsts = [upsampling.index_at(start) + _EDGE for start, _ in pieces]
+    indices = np.concatenate([first + np.arange(len(part)) for first, part in zip(firsts, parts, strict=True)])
+    agreement = comb.agreement(np.concatenate(parts))
     for times in (2, 3):
-        by_phase = np.bincount(np.concatenate(indices) % times, comb.agreement(np.concatenate(parts)), times)
+        by_phase = np.bincount(indices % times, agreement, times)
         if upsampling.source_rate / times in USUAL_RATES_HZ and by_phase.max() > _BETWEEN_SHARE * by_phase.sum():
             delay = (upsampling.delay + int(by_phase.argmax())) / times
             return replace(upsampling, source_rate=upsampling.source_rate / times, delay=(delay + 0.5) % 1 - 0.5)
