@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -119,15 +120,17 @@ class ChannelDecoder:
         most = len(cells) // max(_PIECE_PER_CONTEXT * context, self._schedule.batch // 2, hop)
         per_job = min(max(len(cells) // (_PIECE_PER_CHEAP_CONTEXT * context * team.count + 1), 1), _PIECES_PER_JOB)
         count, before = max(min(most, per_job * team.count), 1), self._under_way[-1:]
-        cuts = np.linspace(0, len(cells) // hop, count + 1).astype(int) * hop
+        # All pieces are equally long with their context, which the first does without.
+        cuts = np.linspace(context // hop, len(cells) // hop, count + 1).astype(int) * hop
+        cuts[0] = 0
 
         def restore(piece: int) -> tuple[np.ndarray, Processor]:
             if piece:
-                processor = self._spare_processor()
-                processor(cells[cuts[piece] - context : cuts[piece]])
+                processor, own = self._spare_processor(), cuts[piece + 1] - cuts[piece]
+                samples = self._feed(processor, cells[cuts[piece] - context : cuts[piece + 1]], context)[-own:]
             else:
                 processor = before[0].result()[1] if before else self._processor
-            samples = self._feed(processor, cells[cuts[piece] : cuts[piece + 1]])
+                samples = self._feed(processor, cells[: cuts[1]])
             if piece < count - 1:
                 self._spare.append(processor)
             return samples, processor
@@ -142,14 +145,16 @@ class ChannelDecoder:
         except IndexError:
             return self._new_processor()
 
-    def _feed(self, processor: Processor, cells: Cells) -> np.ndarray:
-        outputs = [np.zeros(0)]
-        for start in range(0, len(cells), self._schedule.batch):
+    def _feed(self, processor: Processor, cells: Cells, repeated: int = 0) -> np.ndarray:
+        """In equal batches. The first ``repeated`` cells are no progress."""
+        outputs, hop, count = [np.zeros(0)], self._schedule.hop, -(-len(cells) // self._schedule.batch)
+        cuts = [len(cells) // hop * number // count * hop for number in range(count)]
+        for start, stop in pairwise([*cuts, len(cells)]):
             if self._team and self._team.cancelled.is_set():
                 break
-            outputs.append(processor(cells[start : start + self._schedule.batch]))
-            if self._progress:
-                self._progress(len(outputs[-1]))
+            outputs.append(processor(cells[start:stop]))
+            if self._progress and stop > repeated:
+                self._progress(stop - max(start, repeated))
         return np.concatenate(outputs)
 
 

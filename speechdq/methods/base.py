@@ -21,7 +21,7 @@ class Schedule:
         lookahead: how far the output trails the input.
         memory: how far back input affects output. Any processor has caught up after this much.
         lead: how much mirrored signal to put before the first sample.
-        batch: how much to pass in one call.
+        batch: the most to pass in one call.
     """
 
     hop: int

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from speechdq.jit import subroutine
+from speechdq.jit import kernel, subroutine
 from speechdq.methods.learned.vectors import LANES, load, multiply_add, splat, store
 
 TILE = 6
@@ -17,6 +17,27 @@ def packed(weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
     """From (outputs, inputs) to (groups of outputs, the inputs and then the bias, lanes)."""
     padded = np.pad(np.c_[weight, bias], ((0, whole_lanes(len(bias)) - len(bias)), (0, 0)))
     return np.ascontiguousarray(padded.reshape(-1, LANES, padded.shape[1]).swapaxes(1, 2), np.float32)
+
+
+class Layer:
+    """For a call from Python. BLAS would start threads of its own, which spin on cores that others need."""
+
+    def __init__(self, weight: np.ndarray, bias: np.ndarray) -> None:
+        self._packed, self._width = packed(weight, bias), len(bias)
+
+    def __call__(self, *inputs: np.ndarray) -> np.ndarray:
+        """Of these arrays side by side."""
+        frames = len(inputs[0])
+        rows = np.zeros((-(-frames // TILE) * TILE, self._packed.shape[1] - 1), np.float32)
+        outputs = np.empty((len(rows), whole_lanes(self._width)), np.float32)
+        np.concatenate(inputs, axis=1, out=rows[:frames])
+        _applied(self._packed, rows, frames, outputs)
+        return outputs[:frames, : self._width]
+
+
+@kernel
+def _applied(layer: np.ndarray, inputs: np.ndarray, frames: int, outputs: np.ndarray) -> None:
+    apply(layer, inputs, frames, outputs)
 
 
 @subroutine

@@ -8,7 +8,7 @@ from speechdq.methods.base import Method, Processor, Schedule
 from speechdq.methods.learned.design import hop_length
 from speechdq.methods.learned.model import Model, shipped_model
 
-_SAMPLES_PER_BATCH = 90_112
+_SAMPLES_PER_BATCH = 92_160
 
 
 @dataclass(frozen=True, kw_only=True)
