@@ -71,9 +71,7 @@ def _migrate(state: dict[str, Any], start: Model | None) -> None:
     """Version 1 knew fewer facts. Its design was that of its starting model, or else the only one there was."""
     weights = {name: with_later_facts(name, weight.numpy()) for name, weight in state["network"].items()}
     fits = start and start.design.weight_shapes() == {name: weight.shape for name, weight in weights.items()}
-    state["design"] = asdict(
-        replace(start.design, open_reach=Design.open_reach) if start and fits else VERSION_1_DESIGN
-    )
+    state["design"] = asdict(start.design.for_training() if start and fits else VERSION_1_DESIGN)
     state["network"] = {name: torch.from_numpy(weight) for name, weight in weights.items()}
     for number, name in enumerate(weights):
         if (columns := later_fact_columns(name)) and (moments := state["optimizer"]["state"].get(number)):

@@ -5,7 +5,7 @@ Signals here are shaped (batch, blocks, hop); a frame spans two neighbouring blo
 state is shaped (batch, frames, channels, bands).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -129,8 +129,8 @@ class Network(nn.Module):
 
     @classmethod
     def of(cls, model: Model) -> "Network":
-        """To train further. Whatever the model made of open cells, from now on it sees their full reach."""
-        network = cls(replace(model.design, open_reach=Design.open_reach))
+        """To train further."""
+        network = cls(model.design.for_training())
         network.load_state_dict({name: torch.from_numpy(weight) for name, weight in model.weights.items()})
         return network
 

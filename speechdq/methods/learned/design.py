@@ -1,6 +1,6 @@
 """What training and inference must agree on: the network's shape, its bands and its limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -44,6 +44,7 @@ class Design:
         channels: width of the per-band state.
         hidden: width of the per-band layer.
         open_reach: how many times its nominal width the cell step takes an open cell to be.
+        keeps_pulses: whether pulse waves keep their levels.
     """
 
     memories: tuple[int, ...] = (3, 6, 12, 24, 8, 4, 2)
@@ -52,12 +53,17 @@ class Design:
     channels: int = 6
     hidden: int = 18
     open_reach: float = 12.0
+    keeps_pulses: bool = True
 
     def __post_init__(self) -> None:
         check_integer("the number of stages", len(self.memories), 1, 100)
         for size in (*self.memories, self.foresight, self.trunk, self.channels, self.hidden):
             check_integer("a network size", size, 1, 4096)
         check_number("the reach of open cells", self.open_reach, 1, 100)
+
+    def for_training(self) -> "Design":
+        """The same size, without the concessions to a model of format version 1."""
+        return replace(self, open_reach=Design.open_reach, keeps_pulses=Design.keeps_pulses)
 
     def lookahead(self, stage: int) -> int:
         return 1 if stage else self.foresight

@@ -6,7 +6,7 @@ frames as it can, and writes what the next one needs onto that one's tapes.
 
 import numpy as np
 
-from speechdq.methods.learned import design, stage_kernels
+from speechdq.methods.learned import dense, design, stage_kernels
 from speechdq.methods.learned.design import BANDS
 from speechdq.methods.learned.layers import Prior
 from speechdq.methods.learned.model import Model
@@ -18,8 +18,9 @@ from speechdq.quantization.cells import Cells
 
 class Inference:
     def __init__(self, model: Model, hop: int) -> None:
-        self._hop, self._open_reach, self._guard = hop, model.design.open_reach, PeriodicGuard()
-        self._first_weight, self._first_bias = (model.weights[f"first_trunk.{part}"] for part in ("weight", "bias"))
+        self._hop, self._open_reach = hop, model.design.open_reach
+        self._guard = PeriodicGuard(pulses=model.design.keeps_pulses)
+        self._first_trunk = dense.Layer(model.weights["first_trunk.weight"], model.weights["first_trunk.bias"])
         self._first_state = model.weights["first_state"][:, None]
         self._band_state, self._seen = model.weights["band_state"].T.copy(), _Seen(model.design, hop)
         self._inputs = [_Input(model.design, number, hop) for number in range(len(model.design.memories) + 1)]
@@ -35,7 +36,7 @@ class Inference:
         first.noise.add(self._seen.noise[frames])
         first.facts.add(np.pad(facts, ((0, 0), (0, design.STAGE_FACTS))))
         heard = first.hear(windowed)
-        first.trunk.add(np.concatenate([heard, facts], axis=1) @ self._first_weight.T + self._first_bias)
+        first.trunk.add(self._first_trunk(heard, facts))
         state = np.multiply(heard[:, None], self._first_state, out=first.state.grow(len(heard)))
         state += self._band_state
         for number, stage in enumerate(self._stages):

@@ -59,8 +59,8 @@ class Model:
                 weights = {name: archive[name].astype(np.float32) for name in shapes}
                 checksum = _checksum(weights)
                 if header["version"] == 1:
-                    # It has never seen an open cell, and does best if the cell is only stretched.
-                    design = replace(design, open_reach=1.0)
+                    # Its output on closed cells must stay. It has seen no open one, and does best if that is stretched.
+                    design = replace(design, open_reach=1.0, keeps_pulses=False)
                     weights = {name: with_later_facts(name, weight) for name, weight in weights.items()}
         except OSError as error:
             raise ModelError(f"cannot read the model {path}: {error.strerror or error}; {remedy}") from None
