@@ -44,7 +44,7 @@ class Design:
         channels: width of the per-band state.
         hidden: width of the per-band layer.
         open_reach: how many times its nominal width the cell step takes an open cell to be.
-        keeps_pulses: whether pulse waves keep their levels.
+        keeps_chip_waves: whether pulse and sawtooth waves keep their levels.
     """
 
     memories: tuple[int, ...] = (3, 6, 12, 24, 8, 4, 2)
@@ -53,7 +53,7 @@ class Design:
     channels: int = 6
     hidden: int = 18
     open_reach: float = 12.0
-    keeps_pulses: bool = True
+    keeps_chip_waves: bool = True
 
     def __post_init__(self) -> None:
         check_integer("the number of stages", len(self.memories), 1, 100)
@@ -63,7 +63,7 @@ class Design:
 
     def for_training(self) -> "Design":
         """The same size, without the concessions to a model of format version 1."""
-        return replace(self, open_reach=Design.open_reach, keeps_pulses=Design.keeps_pulses)
+        return replace(self, open_reach=Design.open_reach, keeps_chip_waves=Design.keeps_chip_waves)
 
     def lookahead(self, stage: int) -> int:
         return 1 if stage else self.foresight

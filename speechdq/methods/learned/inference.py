@@ -19,7 +19,7 @@ from speechdq.quantization.cells import Cells
 class Inference:
     def __init__(self, model: Model, hop: int) -> None:
         self._hop, self._open_reach = hop, model.design.open_reach
-        self._guard = PeriodicGuard(pulses=model.design.keeps_pulses)
+        self._guard = PeriodicGuard(chip_waves=model.design.keeps_chip_waves)
         self._first_trunk = dense.Layer(model.weights["first_trunk.weight"], model.weights["first_trunk.bias"])
         self._first_state = model.weights["first_state"][:, None]
         self._band_state, self._seen = model.weights["band_state"].T.copy(), _Seen(model.design, hop)

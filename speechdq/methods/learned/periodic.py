@@ -1,7 +1,7 @@
-"""A guard for signals that meet the quantizer at only a few values: pulse waves, and tones of a very short period.
+"""A guard for synthetic waves whose cells do not reveal their amplitude, so that any estimate would be a gamble.
 
-Their error is no noise that could be averaged out, and any estimate within the cells is a gamble,
-so their levels are left as they are.
+A tone whose period is a few whole samples meets the quantizer at only a few phases. The pulse and sawtooth
+waves of sound chips jump from peak to peak, wherever in its cell that lies. Their levels are left as they are.
 """
 
 import numpy as np
@@ -9,38 +9,34 @@ import numpy as np
 from speechdq.jit import kernel, subroutine
 from speechdq.methods.learned.observation import CENTRE, HALF_WIDTH, LEVEL
 
-# Speech can repeat exactly for a block or two, but not for this many.
+# Speech can pass for such a wave for a block or two, but not for this many.
 _BLOCKS_TO_BE_SURE = 4
 _REPEATS_PER_BLOCK = 8
 
 
 class PeriodicGuard:
-    def __init__(self, *, pulses: bool) -> None:
-        self._pulses, self._periodic_blocks, self._was_kept = pulses, 0, False
+    def __init__(self, *, chip_waves: bool) -> None:
+        self._chip_waves, self._run = chip_waves, 0
 
     def __call__(self, restored: np.ndarray, geometry: np.ndarray) -> np.ndarray:
         """``restored`` is (blocks, hop), and ``geometry`` is as in ``observation.Blocks``."""
-        self._periodic_blocks, self._was_kept = _fade_to_levels(
-            restored, geometry, self._pulses, self._periodic_blocks, self._was_kept
-        )
+        self._run = _fade_to_levels(restored, geometry, self._chip_waves, self._run)
         return restored
 
 
 @kernel
-def _fade_to_levels(
-    restored: np.ndarray, geometry: np.ndarray, pulses: bool, run: int, was_kept: bool
-) -> tuple[int, bool]:
+def _fade_to_levels(restored: np.ndarray, geometry: np.ndarray, chip_waves: bool, run: int) -> int:
+    """``run`` counts the latest blocks that look synthetic, and is returned."""
     hop = restored.shape[1]
     for block in range(len(restored)):
         levels = geometry[block, LEVEL]
-        run = run + 1 if _shortest_period(levels) > 1 else 0
-        is_kept = run >= _BLOCKS_TO_BE_SURE or (pulses and _is_pulse_wave(geometry[block]))
-        if was_kept or is_kept:
-            before, after = 1.0 * was_kept, 1.0 * is_kept
+        before = 1.0 if run >= _BLOCKS_TO_BE_SURE else 0.0
+        run = run + 1 if _shortest_period(levels) > 1 or (chip_waves and _is_chip_wave(geometry[block])) else 0
+        after = 1.0 if run >= _BLOCKS_TO_BE_SURE else 0.0
+        if before or after:
             for i in range(hop):
                 restored[block, i] += (before + (after - before) * i / hop) * (levels[i] - restored[block, i])
-        was_kept = is_kept
-    return run, was_kept
+    return run
 
 
 @subroutine
@@ -56,12 +52,13 @@ def _shortest_period(levels: np.ndarray) -> int:
 
 
 @subroutine
-def _is_pulse_wave(block: np.ndarray) -> bool:
-    """Whether it jumps between two cells that do not touch. Speech would pass through those between."""
-    levels, other = block[LEVEL], 0
-    for i in range(len(levels)):
-        if levels[i] != levels[0]:
-            if other and levels[i] != levels[other]:
-                return False
-            other = i
-    return bool(abs(block[CENTRE, other] - block[CENTRE, 0]) > 1.01 * (block[HALF_WIDTH, other] + block[HALF_WIDTH, 0]))
+def _is_chip_wave(block: np.ndarray) -> bool:
+    """Whether every fall, or else every rise, jumps over zero and over whole cells."""
+    levels, centres, half_widths = block[LEVEL], block[CENTRE], block[HALF_WIDTH]
+    falls = rises = jumps_down = jumps_up = 0
+    for i in range(len(levels) - 1):
+        old, new = levels[i], levels[i + 1]
+        is_jump = (old * new < 0) & (abs(centres[i + 1] - centres[i]) > 1.01 * (half_widths[i] + half_widths[i + 1]))
+        falls, jumps_down = falls + (new < old), jumps_down + ((new < old) & is_jump)
+        rises, jumps_up = rises + (new > old), jumps_up + ((new > old) & is_jump)
+    return 0 < falls == jumps_down or 0 < rises == jumps_up
