@@ -9,8 +9,8 @@ import numpy as np
 from speechdq.jit import kernel, subroutine
 from speechdq.methods.learned.observation import CENTRE, HALF_WIDTH, LEVEL
 
-# Speech can pass for such a wave for a block or two, but not for this many.
-_BLOCKS_TO_BE_SURE = 4
+# Speech can show a few signs in a row, but not this many.
+_SIGNS_TO_BE_SURE = 4
 _REPEATS_PER_BLOCK = 8
 
 
@@ -26,13 +26,14 @@ class PeriodicGuard:
 
 @kernel
 def _fade_to_levels(restored: np.ndarray, geometry: np.ndarray, chip_waves: bool, run: int) -> int:
-    """``run`` counts the latest blocks that look synthetic, and is returned."""
+    """``run`` counts the signs of a synthetic wave in the latest blocks, and is returned."""
     hop = restored.shape[1]
     for block in range(len(restored)):
         levels = geometry[block, LEVEL]
-        before = 1.0 if run >= _BLOCKS_TO_BE_SURE else 0.0
-        run = run + 1 if _shortest_period(levels) > 1 or (chip_waves and _is_chip_wave(geometry[block])) else 0
-        after = 1.0 if run >= _BLOCKS_TO_BE_SURE else 0.0
+        before = 1.0 if run >= _SIGNS_TO_BE_SURE else 0.0
+        signs = max(int(_shortest_period(levels) > 1), _sharp_edges(geometry[block]) if chip_waves else 0)
+        run = run + signs if signs else 0
+        after = 1.0 if run >= _SIGNS_TO_BE_SURE else 0.0
         if before or after:
             for i in range(hop):
                 restored[block, i] += (before + (after - before) * i / hop) * (levels[i] - restored[block, i])
@@ -52,8 +53,8 @@ def _shortest_period(levels: np.ndarray) -> int:
 
 
 @subroutine
-def _is_chip_wave(block: np.ndarray) -> bool:
-    """Whether every fall, or else every rise, jumps over zero and over whole cells."""
+def _sharp_edges(block: np.ndarray) -> int:
+    """1 if every fall or every rise jumps over zero and whole cells, as in a sawtooth; 2 if both do, as in a pulse."""
     levels, centres, half_widths = block[LEVEL], block[CENTRE], block[HALF_WIDTH]
     falls = rises = jumps_down = jumps_up = 0
     for i in range(len(levels) - 1):
@@ -61,4 +62,4 @@ def _is_chip_wave(block: np.ndarray) -> bool:
         is_jump = (old * new < 0) & (abs(centres[i + 1] - centres[i]) > 1.01 * (half_widths[i] + half_widths[i + 1]))
         falls, jumps_down = falls + (new < old), jumps_down + ((new < old) & is_jump)
         rises, jumps_up = rises + (new > old), jumps_up + ((new > old) & is_jump)
-    return 0 < falls == jumps_down or 0 < rises == jumps_up
+    return int(0 < falls == jumps_down) + int(0 < rises == jumps_up)
