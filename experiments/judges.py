@@ -5,8 +5,8 @@ score of DNSMOS, a network that predicts listeners' ratings without a reference.
 """
 
 import numpy as np
+import pocketsphinx
 from common import arguments, cells_of, clips, report
-from pocketsphinx import Decoder
 from speechmos import dnsmos
 
 import speechdq
@@ -19,7 +19,7 @@ CONDITIONS = (("uniform", 4), ("alaw", 4), ("uniform", 6))
 
 def judged(signal):
     """The words, and the score. A fresh decoder each time, since one adapts to what it has heard."""
-    decoder, signal = Decoder(samprate=RATE, loglevel="FATAL"), signal.clip(-1, 1)
+    decoder, signal = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL"), signal.clip(-1, 1)
     decoder.start_utt()
     decoder.process_raw(np.round(32767 * signal).astype("<i2").tobytes(), full_utt=True)
     decoder.end_utt()
