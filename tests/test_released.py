@@ -68,18 +68,39 @@ class Flat(Prior):
     centring = 0.5
 
 
-def test_a_version_1_table_is_resumed_and_extended_with_no_row_lost(tmp_path):
+@pytest.fixture
+def sweep(tmp_path):
+    """The arguments that wrote table-1.csv, with a copy of it."""
     (corpus := tmp_path / "corpus").mkdir()
     for name, clip in (("a.wav", "0880"), ("=b.wav", "0930")):
         shutil.copy(CLEAN / f"austen-{clip}.wav", corpus / name)
-    table, computed = Path(shutil.copy(RELEASED / "table-1.csv", tmp_path)), []
-    stored = read_table(table)
-    settings = {"laws": ["uniform"], "metrics": ["snr"], "most_seconds": 0.5, "table": table, "jobs": 1}
+    table = Path(shutil.copy(RELEASED / "table-1.csv", tmp_path))
+    return corpus, table, {"laws": ["uniform"], "metrics": ["snr"], "most_seconds": 0.5, "table": table, "jobs": 1}
+
+
+def test_a_version_1_table_is_resumed_and_extended_with_no_row_lost(sweep):
+    corpus, table, settings = sweep
+    stored, computed = read_table(table), []
     methods = {"cp": "cp", "mine": Learned(model=RELEASED / "model-1.npz"), "flat": Map(prior=Flat())}
     speechdq.evaluate(corpus, bits=[4, 5], methods=methods, progress=lambda *_: computed.append(1), **settings)
     assert (len(stored), len(computed)) == (8, 6)
     kept = [row | {"format_version": 1} for row in read_table(table) if row["bits"] == 4]
     assert kept == stored
+
+
+def test_rows_of_the_model_that_shipped_earlier_are_kept_beside_those_of_the_new_one(sweep):
+    def scores(method):
+        return [row["snr"] for row in read_table(table) if row["method"] == method]
+
+    corpus, table, settings = sweep
+    earlier = scores("learned")
+    with pytest.warns(UserWarning, match="kept as learned-0.1"):
+        speechdq.evaluate(corpus, bits=[4], methods=["learned"], **settings)
+    assert scores("learned-0.1") == earlier != scores("learned")
+    assert len(scores("learned")) == 2
+    written = table.read_bytes()
+    speechdq.evaluate(corpus, bits=[4], methods=["learned"], **settings)
+    assert table.read_bytes() == written
 
 
 @pytest.mark.parametrize("name", INTERFACE["names"])

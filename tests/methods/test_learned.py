@@ -1,4 +1,5 @@
 import json
+from dataclasses import asdict, replace
 from functools import cache
 
 import numpy as np
@@ -11,19 +12,19 @@ import speechdq
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
 from speechdq.methods.learned import steps
-from speechdq.methods.learned.model import SHIPPED_PATH
+from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
 from tests.helpers import RATE, snr, speech, without_offset
 
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
-    ("uniform", 2): 9.71,
-    ("uniform", 4): 6.83,
+    ("uniform", 2): 9.74,
+    ("uniform", 4): 6.84,
     ("uniform", 8): 2.58,
-    ("alaw", 2): 5.22,
-    ("alaw", 4): 6.15,
-    ("mulaw", 6): 4.26,
+    ("alaw", 2): 5.45,
+    ("alaw", 4): 6.20,
+    ("mulaw", 6): 4.28,
 }
-PINNED_GAINS_BY_RATE = {8000: 5.63, 11025: 5.94, 22050: 7.14, 44100: 7.54, 96000: 7.44}
+PINNED_GAINS_BY_RATE = {8000: 5.55, 11025: 6.01, 22050: 7.19, 44100: 7.86, 96000: 7.47}
 
 
 def gain(clean, bits, law="uniform", rate=RATE):
@@ -40,7 +41,7 @@ def test_the_shipped_model_keeps_its_gain(law, bits):
 def test_the_shipped_model_keeps_its_pesq():
     pytest.importorskip("pesq")
     scores = speechdq.score(speech("0890"), speechdq.dequantize(speechdq.quantize(speech("0890"), 4), RATE), RATE)
-    assert (scores.pesq_wb, scores.stoi) == pytest.approx((2.78, 0.938), rel=0.01)
+    assert (scores.pesq_wb, scores.stoi) == pytest.approx((2.44, 0.932), rel=0.01)
 
 
 @pytest.mark.parametrize("rate", PINNED_GAINS_BY_RATE)
@@ -69,11 +70,7 @@ def other_sounds(rate):
     ("law", "bits"), [("uniform", 2), ("uniform", 4), ("uniform", 8), ("uniform", 12), ("alaw", 4), ("mulaw", 8)]
 )
 @pytest.mark.parametrize("name", other_sounds(8000))
-def test_no_harm_to_other_sounds(request, name, law, bits, rate):
-    if (name, law, bits, rate) == ("high tone", "uniform", 2, 44100):
-        request.applymarker(
-            pytest.mark.xfail(strict=True, reason="the shipped model loses 0.85 dB on 19 kHz at 2 bits")
-        )
+def test_no_harm_to_other_sounds(name, law, bits, rate):
     sound = other_sounds(rate)[name]
     assert gain(0.95 * sound / np.abs(sound).max(), bits, law, rate) > -0.3
 
@@ -86,6 +83,23 @@ def test_no_harm_to_12_bit_speech(law):
 def test_a_tone_with_a_period_of_a_few_samples_keeps_its_levels():
     levels = speechdq.quantize(0.999 * np.sin(2 * np.pi * np.arange(RATE) / 8 + 0.2), 4)
     np.testing.assert_allclose(speechdq.dequantize(levels, RATE, bits=4)[1024:-256], levels[1024:-256], atol=1e-6)
+
+
+@pytest.mark.parametrize(("law", "bits"), [("uniform", 3), ("uniform", 4), ("alaw", 3), ("alaw", 4), ("mulaw", 5)])
+def test_no_harm_to_the_waves_of_sound_chips(law, bits):
+    rng = np.random.default_rng(bits)
+    for _ in range(4):
+        phase = (rng.uniform(70, 900) * np.arange(2 * RATE) / RATE + rng.random()) % 1
+        for wave in (np.sign(phase - rng.choice([0.125, 0.5])), 2 * phase - 1, 1 - 2 * phase):
+            assert gain(rng.uniform(0.3, 0.99) * wave, bits, law) > -1
+
+
+@pytest.mark.parametrize(("law", "rate"), [("alaw", 8000), ("mulaw", 8000), ("alaw", RATE), ("uniform", RATE)])
+def test_speech_is_not_taken_for_such_a_wave(tmp_path, law, rate):
+    unguarded = {"design": asdict(replace(shipped_model().design, keeps_chip_waves=False))}
+    methods = Learned(), Learned(model=altered_model(tmp_path / "unguarded.npz", unguarded))
+    levels = speechdq.quantize(0.9 * soxr.resample(speech(), RATE, rate), 2, law)
+    np.testing.assert_array_equal(*(speechdq.dequantize(levels, rate, method=method) for method in methods))
 
 
 @pytest.mark.parametrize("offset", [0, 0.003, 0.01])
@@ -136,7 +150,7 @@ def test_model_files(tmp_path):
         (tmp_path / "missing.npz", "cannot read"),
         (tmp_path / "cut.npz", "damaged"),
         (altered_model(tmp_path / "new.npz", {"version": 3}), "upgrade"),
-        (altered_model(tmp_path / "nan.npz", first_state=np.full(5, np.nan)), "not finite"),
+        (altered_model(tmp_path / "nan.npz", first_state=np.full(6, np.nan)), "not finite"),
         (altered_model(tmp_path / "shape.npz", first_state=np.zeros(2)), "misshapen"),
         (altered_model(tmp_path / "pickle.npz", first_state=np.array([{}], object)), "not a speechdq model"),
         (altered_model(tmp_path / "design.npz", {"design": {"memories": [0, 1, 1, 1, 1]}}), "not a speechdq model"),

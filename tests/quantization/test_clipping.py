@@ -59,9 +59,7 @@ def test_by_default_the_range_is_kept_and_one_notice_names_the_flag(cli):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_32"])
-def test_fine_audio_is_accepted_with_the_flag_and_its_other_samples_stay_exact(request, cli, subtype, method):
-    if method == "learned":
-        request.applymarker(pytest.mark.xfail(strict=True, reason="the shipped model gains 1.9 dB"))
+def test_fine_audio_is_accepted_with_the_flag_and_its_other_samples_stay_exact(cli, subtype, method):
     loud = 2.5 * without_offset("0890")[15000 : 17500 if method == "houdini" else 40000]
     soundfile.write("in.wav", loud.clip(-0.7, 0.8), RATE, subtype)
     assert "--declip" in cli("decode", "in.wav").err

@@ -20,7 +20,7 @@ FORMAT_NAME = "speechdq-model"
 FORMAT_VERSION = 2
 SHIPPED_PATH = Path(__file__).with_name("speech.npz")
 # By checksum, with their release: result tables name them.
-EARLIER_SHIPPED_MODELS: dict[str, str] = {}
+EARLIER_SHIPPED_MODELS = {"dc664139": "0.1"}
 _VERSION_1_CELL_FACTS = 8
 
 
