@@ -59,7 +59,7 @@ class Run:
                 raise ModelError(f"{path} is from a run with other data or settings: repeat those, or delete it")
             if state["version"] == 1:
                 _migrate(state, start)
-            run = cls.of(recipe, Network(Design(**state["design"])))
+            run = cls.of(recipe, Network(Design.stored(state["design"])))
             run.network.load_state_dict(state["network"])
             run.optimizer.load_state_dict(state["optimizer"])
             return replace(run, status=Status(**state["status"]))

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from speechdq.methods.learned import design
+from speechdq.methods.learned import design, pitch
 from speechdq.methods.learned.design import BANDS, Design
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import Blocks
@@ -74,8 +74,18 @@ def overlap_add(frames: Tensor, first: Tensor, last: Tensor) -> Tensor:
 
 def log_bands(spectrum: Tensor, noise: Tensor) -> Tensor:
     """Each band's power per sample, over the noise."""
-    scale = torch.from_numpy(2 / np.maximum(design.bins_in_band(spectrum.shape[2] // 2 - 1), 1))
+    scale = torch.from_numpy(design.band_scales(spectrum.shape[2] // 2 - 1))
     return torch.log(BandPowers.apply(spectrum) * (scale / noise) + design.POWER_FLOOR)
+
+
+def pitch_cues(estimate: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
+    """Each frame's harmonics and its windowed envelope. No gradient passes through them."""
+    (batch, frames, _), hop = noise.shape, estimate.shape[2]
+    harmonics, envelope = np.empty((batch, frames, BANDS), np.float32), np.tile(design.window(hop), (batch, frames, 1))
+    for number, (blocks, own) in enumerate(zip(estimate.detach().numpy(), noise.detach().numpy(), strict=True)):
+        pitch.find_harmonics(blocks, own.ravel(), harmonics[number])
+        pitch.pulse(blocks, own.ravel(), envelope[number])
+    return torch.from_numpy(harmonics), torch.from_numpy(envelope)
 
 
 class Prior(nn.Module):
@@ -89,7 +99,7 @@ class Prior(nn.Module):
         self.write = nn.Linear(shape.trunk, shape.trunk)
         self.context = nn.Linear(shape.trunk, design.CONTEXT_CHANNELS * BANDS)
         self.cell = nn.Linear(shape.trunk, 2)
-        self.local = nn.Conv2d(shape.channels + 1 + design.CONTEXT_CHANNELS, shape.hidden, 3, padding=(0, 1))
+        self.local = nn.Conv2d(shape.planes(stage), shape.hidden, 3, padding=(0, 1))
         self.update = nn.Conv2d(shape.hidden, shape.channels, (1, 3), padding=(0, 1))
         with torch.no_grad():
             for layer in (self.write, self.context, self.update):
@@ -97,7 +107,9 @@ class Prior(nn.Module):
             for parameter in self.cell.parameters():
                 parameter.zero_()
 
-    def forward(self, heard: Tensor, facts: Tensor, trunk: Tensor, state: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(
+        self, heard: Tensor, facts: Tensor, harmonics: Tensor | None, trunk: Tensor, state: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
         ahead = shifted(normalized(trunk), self.lookahead)
         trunk = trunk + self.read(torch.cat([heard, state[:, :, 0], facts], dim=2))
         now = normalized(trunk)
@@ -108,6 +120,7 @@ class Prior(nn.Module):
         # A model file holds the context's outputs band by band, and the kernel takes them plane by plane.
         order = torch.arange(self.context.out_features).view(BANDS, -1).T.flatten()
         context = functional.linear(summary, self.context.weight[order], self.context.bias[order])
+        context = context if harmonics is None else torch.cat([context, harmonics], dim=2)
         state = PerBand.apply(state, heard, context, *self.local.parameters(), *self.update.parameters())
         return trunk, state, self.cell(summary)
 
@@ -146,7 +159,7 @@ class Network(nn.Module):
         share = torch.from_numpy(design.bins_in_band(hop) / (hop + 1))
         edges = level[:, :1] * fade[hop:], level[:, -1:] * fade[:hop]
 
-        frames, noise = frames_of(level), seen.noise
+        mean, frames, noise = level, frames_of(level), seen.noise
         stage_facts = torch.zeros(*noise.shape[:2], design.STAGE_FACTS)
         for number, stage in enumerate(self.stages):
             spectrum = Spectrum.apply(frames * window)
@@ -156,7 +169,8 @@ class Network(nn.Module):
                 trunk = self.first_trunk(torch.cat([heard, seen.facts], dim=2))
                 state = heard[:, :, None] * self.first_state[:, None] + self.band_state.T
             facts = torch.cat([seen.facts, stage_facts], dim=2)
-            trunk, state, controls = Tamed.apply(*stage(heard, facts, trunk, state))
+            harmonics, envelope = pitch_cues(mean, noise) if self.shape.knows_pitch(number) else (None, None)
+            trunk, state, controls = Tamed.apply(*stage(heard, facts, harmonics, trunk, state))
 
             # Prior step: shrink each band, then take out the input's own echo (the Onsager term).
             removed = torch.sigmoid(1 - log_snr - state[:, :, 0] / design.LOG_SCALE)
@@ -165,6 +179,10 @@ class Network(nn.Module):
             echo = design.MAX_ECHO * torch.sigmoid(log_odds + controls[..., :1])
             kept = torch.maximum(1 - echo, mean_removed / self.shape.max_removal(number))
             filtered = BandGains.apply(spectrum, 1 - removed / kept)
+            if envelope is not None:
+                # A pulsing gain can only help in bands that are neither all signal nor all noise.
+                depth = state[:, :, 1] * removed * (1 - removed) / kept
+                filtered = filtered + BandGains.apply(Spectrum.apply(frames * envelope), depth)
             mean = overlap_add(frames_from(filtered) * window, *edges)
             log_spread = log_odds.clamp(max=3) + 2 * controls[..., 1:] + torch.log(noise / seen.noise)
             log_spread = design.MAX_LOG_SPREAD * torch.tanh(log_spread / design.MAX_LOG_SPREAD)

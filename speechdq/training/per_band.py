@@ -8,7 +8,7 @@ from torch import Tensor
 
 from speechdq.jit import kernel, subroutine
 from speechdq.methods.learned import per_band
-from speechdq.methods.learned.design import BANDS, CONTEXT_CHANNELS
+from speechdq.methods.learned.design import BANDS
 from speechdq.methods.learned.per_band import MARGIN, NO_FLOOR, ROW, ZERO, Product, new_rows, whole_tiles
 from speechdq.methods.learned.vectors import LANES, load, multiply_add, splat, total
 
@@ -56,7 +56,7 @@ class PerBand(torch.autograd.Function):
             _backward(of_updated[example], planes, hidden, to_hidden, to_planes, *work, *results)
         of_state = of_updated.copy()
         of_state[:, 1:] += of_planes[:, 2:-1, :channels]
-        of_context = of_planes[:, 2:, channels + 1 :].reshape(batch, frames, CONTEXT_CHANNELS * BANDS)
+        of_context = of_planes[:, 2:, channels + 1 :].reshape(batch, frames, -1)
         of_layers = [
             part
             for sums, weight in ((of_local, local), (of_update, update))

@@ -1,5 +1,6 @@
 import shutil
 import signal
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import speechdq
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
-from speechdq.methods.learned.design import BANDS, bins_in_band, hop_length, window
+from speechdq.methods.learned.design import BANDS, Design, bins_in_band, hop_length, window
 from speechdq.methods.learned.model import Model, shipped_model
 from speechdq.quantization.g711 import g711
 from speechdq.quantization.laws import uniform_grid
@@ -41,6 +42,19 @@ def test_inference_equals_the_training_network(quantizer, rate):
         expected = network.Network.of(shipped_model())(network.Observation.of([cells], hop))[0].numpy().ravel()
     inferred = Learned().processor(rate)(cells)
     assert len(inferred) == len(cells) - Learned().schedule(rate).lookahead
+    np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
+
+
+@pytest.mark.parametrize("pitch_stages", [0, 1, 3])
+def test_inference_equals_the_training_network_in_other_designs(tmp_path, pitch_stages):
+    torch.manual_seed(0)
+    untrained = network.Network(Design(memories=(2, 5, 3), trunk=20, channels=3, hidden=7, pitch_stages=pitch_stages))
+    untrained.export({}).save(tmp_path / "model.npz")
+    cells = speechdq.mid_riser(4).round_trip(speech("0870")[: 90 * 256])
+    with torch.no_grad():
+        expected = untrained(network.Observation.of([cells], 256))[0].numpy().ravel()
+    processor = Learned(model=tmp_path / "model.npz").processor(16000)
+    inferred = np.concatenate([processor(cells[256 * a : 256 * b]) for a, b in pairwise([0, 1, 3, 40, 41, 90])])
     np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
 
 

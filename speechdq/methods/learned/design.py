@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -43,15 +44,17 @@ class Design:
         trunk: width of the full-band state.
         channels: width of the per-band state.
         hidden: width of the per-band layer.
+        pitch_stages: how many of the last stages are also told of the pitch, as ``pitch`` describes; never the first.
         open_reach: how many times its nominal width the cell step takes an open cell to be.
         keeps_chip_waves: whether pulse and sawtooth waves keep their levels.
     """
 
     memories: tuple[int, ...] = (3, 6, 12, 24, 8, 4, 2)
     foresight: int = 1
-    trunk: int = 64
+    trunk: int = 96
     channels: int = 6
     hidden: int = 18
+    pitch_stages: int = 4
     open_reach: float = 12.0
     keeps_chip_waves: bool = True
 
@@ -59,7 +62,13 @@ class Design:
         check_integer("the number of stages", len(self.memories), 1, 100)
         for size in (*self.memories, self.foresight, self.trunk, self.channels, self.hidden):
             check_integer("a network size", size, 1, 4096)
+        check_integer("the number of pitch stages", self.pitch_stages, 0, 100 if self.channels > 1 else 0)
         check_number("the reach of open cells", self.open_reach, 1, 100)
+
+    @classmethod
+    def stored(cls, record: dict[str, Any]) -> "Design":
+        """From a file's record of it."""
+        return cls(**{"pitch_stages": 0, **record, "memories": tuple(record["memories"])})
 
     def for_training(self) -> "Design":
         """The same size, without the concessions to a model of format version 1."""
@@ -67,6 +76,13 @@ class Design:
 
     def lookahead(self, stage: int) -> int:
         return 1 if stage else self.foresight
+
+    def knows_pitch(self, stage: int) -> bool:
+        return max(len(self.memories) - self.pitch_stages, 1) <= stage < len(self.memories)
+
+    def planes(self, stage: int) -> int:
+        """The per-band layer's inputs: the state, the band powers, the context, and perhaps the harmonics."""
+        return self.channels + 1 + CONTEXT_CHANNELS + self.knows_pitch(stage)
 
     def max_removal(self, stage: int) -> float:
         return MAX_FINAL_REMOVAL if stage == len(self.memories) - 1 else MAX_REMOVAL
@@ -79,19 +95,19 @@ class Design:
             "write": (self.trunk, self.trunk),
             "context": (CONTEXT_CHANNELS * BANDS, self.trunk),
             "cell": (2, self.trunk),
-            "local": (self.hidden, self.channels + 1 + CONTEXT_CHANNELS, 3, 3),
             "update": (self.channels, self.hidden, 1, 3),
         }
         layers: dict[str, tuple[int, ...]] = {"first_trunk": (self.trunk, BANDS + CELL_FACTS)}
         for stage in range(len(self.memories)):
             layers |= {f"stages.{stage}.{name}": shape for name, shape in stage_layers.items()}
+            layers[f"stages.{stage}.local"] = (self.hidden, self.planes(stage), 3, 3)
         shapes = {"first_state": (self.channels,), "band_state": (BANDS, self.channels)}
         for name, shape in layers.items():
             shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
         return shapes
 
 
-VERSION_1_DESIGN = Design(memories=(3, 6, 12, 24, 2), foresight=3, trunk=96, channels=5, hidden=16)
+VERSION_1_DESIGN = Design(memories=(3, 6, 12, 24, 2), foresight=3, trunk=96, channels=5, hidden=16, pitch_stages=0)
 
 
 def hop_length(sample_rate: int) -> int:
@@ -113,3 +129,9 @@ def band_edges(hop: int) -> np.ndarray:
 @cache
 def bins_in_band(hop: int) -> np.ndarray:
     return np.diff(band_edges(hop)).astype(np.float32) / 2
+
+
+@cache
+def band_scales(hop: int) -> np.ndarray:
+    """From a band's summed power to its power per sample, before the window."""
+    return 2 / np.maximum(bins_in_band(hop), 1)

@@ -6,9 +6,9 @@ frames as it can, and writes what the next one needs onto that one's tapes.
 
 import numpy as np
 
-from speechdq.methods.learned import dense, design, stage_kernels
+from speechdq.methods.learned import design, pitch, stage_kernels
 from speechdq.methods.learned.design import BANDS
-from speechdq.methods.learned.layers import Prior
+from speechdq.methods.learned.layers import Prior, first_layer
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL, QUANTITIES, Blocks
 from speechdq.methods.learned.periodic import PeriodicGuard
@@ -20,7 +20,7 @@ class Inference:
     def __init__(self, model: Model, hop: int) -> None:
         self._hop, self._open_reach = hop, model.design.open_reach
         self._guard = PeriodicGuard(chip_waves=model.design.keeps_chip_waves)
-        self._first_trunk = dense.Layer(model.weights["first_trunk.weight"], model.weights["first_trunk.bias"])
+        self._first_trunk = first_layer(model)
         self._first_state = model.weights["first_state"][:, None]
         self._band_state, self._seen = model.weights["band_state"].T.copy(), _Seen(model.design, hop)
         self._inputs = [_Input(model.design, number, hop) for number in range(len(model.design.memories) + 1)]
@@ -28,6 +28,8 @@ class Inference:
         for earlier, later in zip(self._inputs, self._inputs[2:], strict=False):
             later.spectrum.take_turns_with(earlier.spectrum)
             later.state.take_turns_with(earlier.state)
+            if earlier.knows_pitch and later.knows_pitch:
+                later.pulsed.take_turns_with(earlier.pulsed)
 
     def __call__(self, cells: Cells) -> np.ndarray:
         first, frames = self._inputs[0], self._seen.add(cells, self._open_reach)
@@ -35,7 +37,7 @@ class Inference:
         windowed = np.concatenate([level[:-1], level[1:]], axis=1) * design.window(self._hop)
         first.noise.add(self._seen.noise[frames])
         first.facts.add(np.pad(facts, ((0, 0), (0, design.STAGE_FACTS))))
-        heard = first.hear(windowed)
+        heard = first.hear(windowed, level)
         first.trunk.add(self._first_trunk(heard, facts))
         state = np.multiply(heard[:, None], self._first_state, out=first.state.grow(len(heard)))
         state += self._band_state
@@ -72,17 +74,27 @@ class _Input:
 
     def __init__(self, shape: design.Design, stage: int, hop: int) -> None:
         keep, self._edges = shape.lookahead(stage), design.band_edges(hop)
-        self._scales = 2 / np.maximum(design.bins_in_band(hop), 1)
+        self._scales, self.knows_pitch = design.band_scales(hop), shape.knows_pitch(stage)
         self.spectrum, self.heard = Tape(keep, 2 * hop + 2), Tape(keep, BANDS)
+        self.pulsed, self.harmonics = (Tape(keep, width * self.knows_pitch) for width in (2 * hop + 2, BANDS))
         self.noise, self.facts = Tape(keep), Tape(keep, design.CELL_FACTS + design.STAGE_FACTS)
         self.trunk, self.state = Tape(keep, shape.trunk), Tape(keep, shape.channels, BANDS)
 
-    def hear(self, windowed: np.ndarray) -> np.ndarray:
-        """Take in the frames whose noise was just added, and return what the network hears of them."""
+    def hear(self, windowed: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+        """Take in, and use up, the frames whose noise was just added. Returns their band powers.
+
+        Args:
+            estimate: the blocks of the signal so far that these frames span.
+        """
         noise = self.noise[len(self.heard) : len(self.noise)]
         spectrum, heard = self.spectrum.grow(len(noise)), self.heard.grow(len(noise))
         np.fft.rfft(windowed, norm="ortho", out=spectrum.view(np.complex64))
         stage_kernels.hear(spectrum, self._edges, self._scales, noise, heard)
+        pulsed, harmonics = self.pulsed.grow(len(noise)), self.harmonics.grow(len(noise))
+        if self.knows_pitch:
+            pitch.pulse(estimate, noise, windowed)
+            np.fft.rfft(windowed, norm="ortho", out=pulsed.view(np.complex64))
+            pitch.find_harmonics(estimate, noise, harmonics)
         return heard
 
 
@@ -104,19 +116,17 @@ class _Stage:
             return slice(first, first)
         frames, window, seen = slice(first, first + count), self._window, self._seen
         heard, trunk, state = given.heard[frames], following.trunk.grow(count), following.state.grow(count)
-        controls = self._prior(
-            heard, given.facts[frames], given.trunk[first:known], given.state[first:known], trunk, state
-        )
+        told = heard, given.facts[frames], given.harmonics[frames]
+        controls = self._prior(told, given.trunk[first:known], given.state[first:known], trunk, state)
 
-        shrunk, gains = np.empty((count, 2 * self._hop + 2), np.float32), np.empty_like(heard)
+        spectra = given.spectrum[frames], given.pulsed[frames]
+        shrunk, gains = (np.empty((1 + given.knows_pitch, *one.shape), np.float32) for one in (spectra[0], heard))
         noises, spreads = (
             (given.noise[frames], seen.noise[frames]),
             (self._log_spreads.grow(count), self._spreads.grow(count)),
         )
-        stage_kernels.prior_step(
-            given.spectrum[frames], heard, state, controls, self._bands, noises, gains, shrunk, spreads
-        )
-        filtered = np.fft.irfft(shrunk.view(np.complex64), norm="ortho")
+        stage_kernels.prior_step(spectra, heard, state, controls, self._bands, noises, gains, shrunk, spreads)
+        filtered = np.fft.irfft(shrunk[0].view(np.complex64), norm="ortho")
 
         # The levels stand in for the frame before the first.
         geometry, ends = seen.geometry[frames], self._spreads[first - 1 : frames.stop]
@@ -137,7 +147,7 @@ class _Stage:
             self._window,
             (windowed, following.noise.grow(count), following.facts.grow(count)),
         )
-        following.hear(windowed)
+        following.hear(windowed, self._means[blocks])
 
     def posterior_mean(self, blocks: slice) -> np.ndarray:
         ends = self._spreads[blocks.start - 1 : blocks.stop]

@@ -44,27 +44,36 @@ class Prior:
         self._memory, self._past = design.memories[stage], Tape(design.memories[stage], design.trunk)
         self._weights = _weights_of(model, stage)
         local, update = (per_band.Product.of(*_layer(model, stage, name)) for name in ("local", "update"))
-        widths = max(2 * BANDS + CELL_FACTS + STAGE_FACTS, 4 * design.trunk), 2 * design.trunk, CONTEXT_CHANNELS * BANDS
+        context_width = (CONTEXT_CHANNELS + design.knows_pitch(stage)) * BANDS
+        widths = max(2 * BANDS + CELL_FACTS + STAGE_FACTS, 4 * design.trunk), 2 * design.trunk, context_width
         inputs, outputs, context = (np.zeros((_FRAMES_AT_ONCE, dense.whole_lanes(one)), np.float32) for one in widths)
-        planes = per_band.new_rows(3, design.channels + 1 + CONTEXT_CHANNELS)
+        planes = per_band.new_rows(3, design.planes(stage))
         hidden, change = (per_band.new_rows(1, len(layer.bias)) for layer in (local, update))
         self._room = _Room(inputs, outputs, context, local, update, planes, hidden, change)
 
     def __call__(
         self,
-        heard: np.ndarray,
-        facts: np.ndarray,
+        given: tuple[np.ndarray, np.ndarray, np.ndarray],
         trunk: np.ndarray,
         state: np.ndarray,
         new_trunk: np.ndarray,
         new_state: np.ndarray,
     ) -> np.ndarray:
-        """Fills the last two, and returns the controls. ``trunk`` and ``state`` reach further by the lookahead."""
-        first, controls = len(self._past), np.empty((len(heard), 2), np.float32)
-        self._past.grow(len(heard))
+        """Fills the last two, and returns the controls. ``trunk`` and ``state`` reach further by the lookahead.
+
+        Args:
+            given: each frame's band powers, facts and harmonics; the last has no columns if the stage is not told.
+        """
+        first, controls = len(self._past), np.empty((len(new_trunk), 2), np.float32)
+        self._past.grow(len(new_trunk))
         past = self._past[first - self._memory : len(self._past)]
-        _run(self._weights, self._room, first, heard, facts, trunk, state, past, new_trunk, new_state, controls)
+        _run(self._weights, self._room, first, *given, trunk, state, past, new_trunk, new_state, controls)
         return controls
+
+
+@lru_cache(maxsize=4)
+def first_layer(model: Model) -> dense.Layer:
+    return dense.Layer(model.weights["first_trunk.weight"], model.weights["first_trunk.bias"])
 
 
 def _layer(model: Model, stage: int, name: str) -> list[np.ndarray]:
@@ -86,6 +95,7 @@ def _run(
     clock: int,
     heard: np.ndarray,
     facts: np.ndarray,
+    harmonics: np.ndarray,
     trunk: np.ndarray,
     state: np.ndarray,
     past: np.ndarray,
@@ -124,6 +134,7 @@ def _run(
         dense.apply(weights.cell, inputs, count, outputs)
         for row in range(count):
             _copy(outputs[row, :2], controls[first + row])
+            _copy(harmonics[first + row], context[row, CONTEXT_CHANNELS * BANDS :])
         dense.apply(weights.context, inputs, count, context)
         own_heard, own_state, updated = heard[first : first + count], state[first:], new_state[first:]
         per_band.update_state(

@@ -54,7 +54,7 @@ class Model:
                     raise KeyError("format")
                 if header["version"] > FORMAT_VERSION:
                     raise ModelError(f"{path} is a model of format version {header['version']}: upgrade speechdq")
-                design = Design(**{**header["design"], "memories": tuple(header["design"]["memories"])})
+                design = Design.stored(header["design"])
                 shapes = design.weight_shapes()
                 weights = {name: archive[name].astype(np.float32) for name in shapes}
                 checksum = _checksum(weights)

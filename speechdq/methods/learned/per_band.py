@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from speechdq.jit import inlined, kernel, subroutine
-from speechdq.methods.learned.design import BANDS, CONTEXT_CHANNELS
+from speechdq.methods.learned.design import BANDS
 from speechdq.methods.learned.vectors import LANES, load, maximum, multiply_add, splat, store
 
 MARGIN = 16
@@ -64,21 +64,21 @@ def update_state(
 
     Args:
         state: (frames + 1, channels, bands); each frame's input is the state of the next.
-        heard, context: (frames, bands) and (frames, CONTEXT_CHANNELS * bands): the other inputs.
+        heard, context: (frames, bands) and (frames, the remaining planes * bands): the other inputs.
         planes, hidden: rings of rows for the inputs and the hidden channels. Three frames and one
             suffice; longer ones keep every frame, for the gradient.
         change: one frame of rows to work in.
         clock: how many frames went before, which places these in the rings.
     """
-    channels = state.shape[1]
+    channels, others = state.shape[1], context.shape[1] // BANDS
     for frame in range(len(heard)):
         now = clock + frame
         newest = planes[(now + 2) % len(planes)]
         for channel in range(channels):
             copy_bands(state, (channels * (frame + 1) + channel) * BANDS, newest, channel)
         copy_bands(heard, frame * BANDS, newest, channels)
-        for channel in range(CONTEXT_CHANNELS):
-            copy_bands(context, (CONTEXT_CHANNELS * frame + channel) * BANDS, newest, channels + 1 + channel)
+        for channel in range(others):
+            copy_bands(context, (others * frame + channel) * BANDS, newest, channels + 1 + channel)
         point_at(local.offsets, planes, now, 3)
         multiply(local, planes, ZERO, hidden[now % len(hidden)])
         point_at(update.offsets, hidden, now, 1)

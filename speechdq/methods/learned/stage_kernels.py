@@ -29,7 +29,7 @@ def hear(spectrum: np.ndarray, edges: np.ndarray, scales: np.ndarray, noise: np.
 
 @kernel
 def prior_step(
-    spectrum: np.ndarray,
+    spectra: Arrays,
     heard: np.ndarray,
     state: np.ndarray,
     controls: np.ndarray,
@@ -42,14 +42,17 @@ def prior_step(
     """A Wiener filter, corrected by the state's first channel, less the input's own echo (the Onsager term).
 
     Args:
+        spectra: of the input, and of the pulsed input, whose gains are the state's second channel. The latter
+            has no columns if the stage does not know the pitch.
         bands: their edges, their shares of the bins, and the most that the stage may remove.
         noises: each frame's noise in this stage's input, and in the cells.
-        gains, shrunk: filled with the filter, and with the spectrum after it.
+        gains, shrunk: room for each spectrum's filter, and for the spectrum after it. Their sum is left in the first.
         spreads: filled with the belief's log variance over the cells' noise, and with its standard deviation.
     """
     (edges, shares, max_removal), (noise, cell_noise), (log_spreads, deviations) = bands, noises, spreads
+    is_pulsed = spectra[1].shape[1] > 0
     for frame in range(len(heard)):
-        power, correction, gain, mean_removed = heard[frame], state[frame, 0], gains[frame], _ZERO
+        power, correction, gain, mean_removed = heard[frame], state[frame, 0], gains[0, frame], _ZERO
         for band in range(BANDS):
             logit = _ONE - (power[band] + correction[band]) * np.float32(1 / LOG_SCALE)
             odds = steps.exp(-abs(logit))
@@ -58,12 +61,22 @@ def prior_step(
         log_odds = math.log((1.001 - mean_removed) / (0.001 + mean_removed))
         echo = design.MAX_ECHO / (1 + math.exp(min(-log_odds - controls[frame, 0], 80)))
         boost = np.float32(1 / max(1 - echo, float(mean_removed / max_removal)))
+        if is_pulsed:
+            depth, pulsed_gain = state[frame, 1], gains[1, frame]
+            for band in range(BANDS):
+                pulsed_gain[band] = depth[band] * boost * gain[band] * (_ONE - gain[band])
         for band in range(BANDS):
             gain[band] = _ONE - boost * gain[band]
         log_spread = min(log_odds, 3) + 2 * controls[frame, 1] + math.log(noise[frame] / cell_noise[frame])
         log_spreads[frame] = MAX_LOG_SPREAD * math.tanh(log_spread / MAX_LOG_SPREAD)
         deviations[frame] = math.sqrt(cell_noise[frame] * math.exp(log_spreads[frame]))
-    steps.scale_bands(spectrum, gains, edges, shrunk)
+    steps.scale_bands(spectra[0], gains[0], edges, shrunk[0])
+    if is_pulsed:
+        steps.scale_bands(spectra[1], gains[1], edges, shrunk[1])
+        for frame in range(len(heard)):
+            sums, added = shrunk[0, frame], shrunk[1, frame]
+            for i in range(len(sums)):
+                sums[i] += added[i]
 
 
 @kernel
