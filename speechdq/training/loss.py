@@ -1,4 +1,4 @@
-"""What training minimises: waveform error, compressed spectral error, and loudness error."""
+"""What training minimises: the errors of the waveform, the compressed spectrum, band levels and loudness."""
 
 from functools import cache
 
@@ -9,9 +9,10 @@ from torch import Tensor
 from speechdq.training.examples import BOUNDING_SHARE, Batch
 from speechdq.training.network import frames_of
 
-WAVEFORM_WEIGHT = 1.8
-SPECTRUM_WEIGHT = 0.5
-LOUDNESS_WEIGHT = 1.0
+WAVEFORM_WEIGHT = 2.0
+SPECTRUM_WEIGHT = 0.6
+BAND_LEVEL_WEIGHT = 0.7
+LOUDNESS_WEIGHT = 1.15
 STRAY_WEIGHT = 0.6
 HARM_WEIGHT = 2.5
 
@@ -22,6 +23,9 @@ _BARK_BANDS = 42
 _LISTENING_LEVEL_DB = 84.0
 _ZWICKER_EXPONENT = 0.23
 _MASKED_SHARE = 0.25
+_ADAPTED_SHARE = 0.7
+# Powers at listening level, below which the ear does not adapt, and a band's level does not matter.
+_FAINT_BAND, _FAINT_FRAME, _LEVEL_FLOOR = 1e3, 2e4, 3e3
 
 
 def restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
@@ -36,11 +40,11 @@ def restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
     waveform, before = (torch.log((signal - clean).square().mean(dim=(1, 2)) + floor) for signal in (estimate, plain))
     (ours, our_power), (theirs, their_power) = _spectrum(estimate), _spectrum(clean)
     heard = SPECTRUM_WEIGHT * _compressed_error(ours, our_power, theirs, their_power)
-    heard = heard + LOUDNESS_WEIGHT * _loudness_error(our_power, their_power)
+    pooling, threshold = _ear(our_power.shape[2])
+    bands = our_power @ pooling, their_power @ pooling
+    heard = heard + BAND_LEVEL_WEIGHT * _level_error(*bands) + LOUDNESS_WEIGHT * _loudness_error(*bands, threshold)
     harm = HARM_WEIGHT * (batch.outer_share > BOUNDING_SHARE) * (waveform - before).relu()
-    # Where nearly all samples are in the innermost cells, the amplitude is a guess, and the gradient mostly noise.
-    weights = (0.25 + 1.5 * batch.outer_share.sqrt()).clamp(max=1)
-    return (weights * (WAVEFORM_WEIGHT * waveform + torch.lerp(harm, heard, batch.is_speech))).mean()
+    return (WAVEFORM_WEIGHT * waveform + torch.lerp(harm, heard, batch.is_speech)).mean()
 
 
 def stray_penalty(stray: Tensor) -> Tensor:
@@ -65,10 +69,14 @@ def _compressed_error(ours: Tensor, our_power: Tensor, theirs: Tensor, their_pow
     return torch.log(0.7 * magnitude + 0.6 * difference.square().mean(dim=(1, 2, 3)) + 1e-6)
 
 
-def _loudness_error(our_power: Tensor, their_power: Tensor) -> Tensor:
+def _level_error(ours: Tensor, theirs: Tensor) -> Tensor:
+    """Error of the log powers of Bark bands. It keeps the faint sounds that tell words apart from being dropped."""
+    return torch.log(torch.log((ours + _LEVEL_FLOOR) / (theirs + _LEVEL_FLOOR)).square().mean(dim=(1, 2)) + 0.02)
+
+
+def _loudness_error(ours: Tensor, theirs: Tensor, threshold: Tensor) -> Tensor:
     """Audible loudness difference in Bark bands; added sound counts more than missing sound."""
-    pooling, threshold = _ear(our_power.shape[2])
-    ours, theirs = our_power @ pooling, their_power @ pooling
+    ours, theirs = _adapted(ours, theirs)
     our_loudness, their_loudness = ((band + threshold) ** _ZWICKER_EXPONENT for band in (ours, theirs))
     masked = _MASKED_SHARE * (torch.minimum(our_loudness, their_loudness) - threshold**_ZWICKER_EXPONENT)
     audible = ((our_loudness - their_loudness).abs() - masked).relu()
@@ -78,6 +86,18 @@ def _loudness_error(our_power: Tensor, their_power: Tensor) -> Tensor:
     # Listeners remember the worst moments, so frames are pooled by a norm and not a mean.
     worst = [((error + 1e-3) ** 3).mean(dim=1) ** (1 / 3) for error in (changed, added.mean(dim=2))]
     return 2 * torch.log(worst[0] + 0.35 * worst[1] + 0.3)
+
+
+def _adapted(ours: Tensor, theirs: Tensor) -> tuple[Tensor, Tensor]:
+    """Band powers as a listener who has got used to most of a steady colouring, and to the level, compares them.
+
+    The other terms keep colour and level right, so this one can attend to what is heard as distortion.
+    """
+    colour = (ours.mean(dim=1, keepdim=True) + _FAINT_BAND) / (theirs.mean(dim=1, keepdim=True) + _FAINT_BAND)
+    theirs = theirs * colour.clamp(0.01, 100) ** _ADAPTED_SHARE
+    gain = (theirs.sum(dim=2, keepdim=True) + _FAINT_FRAME) / (ours.sum(dim=2, keepdim=True) + _FAINT_FRAME)
+    lagging = torch.lerp(gain, torch.cat([gain[:, :1], gain[:, :-1]], dim=1), 0.2)
+    return ours * lagging.clamp(3e-4, 5), theirs
 
 
 @cache
