@@ -83,7 +83,7 @@ def pitch_cues(estimate: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
     (batch, frames, _), hop = noise.shape, estimate.shape[2]
     harmonics, envelope = np.empty((batch, frames, BANDS), np.float32), np.tile(design.window(hop), (batch, frames, 1))
     for number, (blocks, own) in enumerate(zip(estimate.detach().numpy(), noise.detach().numpy(), strict=True)):
-        pitch.find_harmonics(blocks, own.ravel(), harmonics[number])
+        pitch.find_harmonics(blocks, own.ravel(), np.empty_like(envelope[number]), harmonics[number])
         pitch.pulse(blocks, own.ravel(), envelope[number])
     return torch.from_numpy(harmonics), torch.from_numpy(envelope)
 

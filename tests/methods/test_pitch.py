@@ -19,7 +19,7 @@ def vowel(rate, level=0.1):
 
 def cues(estimate, noise=NOISE):
     harmonics, envelope = np.full((3, BANDS), np.nan, np.float32), np.ones((3, 2 * estimate.shape[1]), np.float32)
-    pitch.find_harmonics(estimate, noise, harmonics)
+    pitch.find_harmonics(estimate, noise, envelope.copy(), harmonics)
     pitch.pulse(estimate, noise, envelope)
     return harmonics, envelope
 

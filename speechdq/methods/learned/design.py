@@ -44,7 +44,7 @@ class Design:
         trunk: width of the full-band state.
         channels: width of the per-band state.
         hidden: width of the per-band layer.
-        pitch_stages: how many of the last stages are also told of the pitch, as ``pitch`` describes; never the first.
+        pitch_stages: how many of the last stages are also told of the pitch, as ``pitch`` describes.
         open_reach: how many times its nominal width the cell step takes an open cell to be.
         keeps_chip_waves: whether pulse and sawtooth waves keep their levels.
     """
@@ -78,7 +78,7 @@ class Design:
         return 1 if stage else self.foresight
 
     def knows_pitch(self, stage: int) -> bool:
-        return max(len(self.memories) - self.pitch_stages, 1) <= stage < len(self.memories)
+        return len(self.memories) - self.pitch_stages <= stage < len(self.memories)
 
     def planes(self, stage: int) -> int:
         """The per-band layer's inputs: the state, the band powers, the context, and perhaps the harmonics."""

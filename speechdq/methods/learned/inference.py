@@ -73,8 +73,7 @@ class _Input:
     """What one stage is given for each frame."""
 
     def __init__(self, shape: design.Design, stage: int, hop: int) -> None:
-        keep, self._edges = shape.lookahead(stage), design.band_edges(hop)
-        self._scales, self.knows_pitch = design.band_scales(hop), shape.knows_pitch(stage)
+        keep, self.knows_pitch = shape.lookahead(stage), shape.knows_pitch(stage)
         self.spectrum, self.heard = Tape(keep, 2 * hop + 2), Tape(keep, BANDS)
         self.pulsed, self.harmonics = (Tape(keep, width * self.knows_pitch) for width in (2 * hop + 2, BANDS))
         self.noise, self.facts = Tape(keep), Tape(keep, design.CELL_FACTS + design.STAGE_FACTS)
@@ -86,15 +85,15 @@ class _Input:
         Args:
             estimate: the blocks of the signal so far that these frames span.
         """
-        noise = self.noise[len(self.heard) : len(self.noise)]
+        noise, hop = self.noise[len(self.heard) : len(self.noise)], estimate.shape[1]
         spectrum, heard = self.spectrum.grow(len(noise)), self.heard.grow(len(noise))
         np.fft.rfft(windowed, norm="ortho", out=spectrum.view(np.complex64))
-        stage_kernels.hear(spectrum, self._edges, self._scales, noise, heard)
+        stage_kernels.hear(spectrum, design.band_edges(hop), design.band_scales(hop), noise, heard)
         pulsed, harmonics = self.pulsed.grow(len(noise)), self.harmonics.grow(len(noise))
         if self.knows_pitch:
             pitch.pulse(estimate, noise, windowed)
             np.fft.rfft(windowed, norm="ortho", out=pulsed.view(np.complex64))
-            pitch.find_harmonics(estimate, noise, harmonics)
+            pitch.find_harmonics(estimate, noise, windowed, harmonics)
         return heard
 
 

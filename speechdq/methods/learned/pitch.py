@@ -24,10 +24,12 @@ _LEAST_VARIANCE = np.float32(0.1)
 _SMOOTHING_PER_HOP = 1 / 28
 
 
-def find_harmonics(estimate: np.ndarray, noise: np.ndarray, harmonics: np.ndarray) -> None:
-    """Fill ``harmonics`` with how far each band of the rectified estimate stands above its neighbours."""
+def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, harmonics: np.ndarray) -> None:
+    """Fill ``harmonics`` with how far each band of the rectified estimate stands above its neighbours.
+
+    ``frames`` is room to work in.
+    """
     hop = estimate.shape[1]
-    frames = np.empty((len(noise), 2 * hop), np.float32)
     _rectify(estimate.ravel(), design.window(hop), frames)
     spectrum = np.fft.rfft(frames, norm="ortho").view(np.float32)
     _contrast(spectrum, design.band_edges(hop), _scales(hop), noise, np.empty_like(harmonics), harmonics)
