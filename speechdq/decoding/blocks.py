@@ -89,10 +89,12 @@ class ChannelDecoder:
             tail = self._schedule.lookahead + -len(self._unfed) % hop
             self._unfed = Cells.join([self._unfed, _mirrored(self._recent()[::-1], tail)])
         whole = len(self._unfed) // hop * hop
-        samples, self._unfed = np.concatenate([early, *self._process(self._unfed[:whole], last)]), self._unfed[whole:]
-        dropped = min(self._lead_to_drop, len(samples))
-        self._lead_to_drop -= dropped
-        return list(self._answer(samples[dropped:]))
+        pieces, self._unfed = [early, *self._process(self._unfed[:whole], last)], self._unfed[whole:]
+        answers: list[tuple[np.ndarray, Cells]] = []
+        for samples in pieces:
+            answers += self._answer(samples[self._lead_to_drop :])
+            self._lead_to_drop = max(self._lead_to_drop - len(samples), 0)
+        return answers
 
     def _answer(self, samples: np.ndarray) -> Iterator[tuple[np.ndarray, Cells]]:
         while len(samples) and self._unanswered:

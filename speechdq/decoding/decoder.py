@@ -53,6 +53,8 @@ class Decoder:
                 columns.append(np.concatenate([self._waiting[number], cells.level]))
         finished = min(map(len, columns))
         self._waiting = [column[finished:] for column in columns]
+        if len(columns) == 1:
+            return columns[0][:, None]
         return np.column_stack([column[:finished] for column in columns])
 
     def flush(self) -> np.ndarray:

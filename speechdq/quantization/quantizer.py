@@ -76,8 +76,8 @@ class Quantizer:
         """Codes of samples that are levels already, give or take a container's rounding."""
         if self._spacing is None:
             return np.searchsorted(self._between_levels, quantized)
-        places = (quantized - (self.levels[0] - self._spacing / 2)) / self._spacing
-        return np.clip(places, 0, len(self.levels) - 1).astype(np.intp)
+        places = np.asarray((quantized - (self.levels[0] - self._spacing / 2)) / self._spacing)
+        return np.clip(places, 0, len(self.levels) - 1, out=places).astype(np.intp)
 
     def cells(self, quantized: np.ndarray) -> Cells:
         """The cell of each quantized sample."""
