@@ -1,6 +1,7 @@
 import shutil
 import signal
 import subprocess
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import pytest
 import soundfile
 import soxr
 from scipy.signal import butter, sosfiltfilt
+
+from speechdq.methods import Learned
 
 ROOT = Path(__file__).parent.parent
 CLEAN = ROOT / "data" / "clean"
@@ -87,3 +90,9 @@ def read_by(program, name):
     elif program == "sox":
         sox("-D", name, "-e", "float", "-b", 64, name := "read-back.wav")
     return soundfile.read(name, always_2d=True)[0]
+
+
+def without_fade(model, folder):
+    """The method with this model's network alone."""
+    replace(model, design=replace(model.design, fades_pauses=False)).save(folder / "unfaded.npz")
+    return Learned(model=folder / "unfaded.npz")

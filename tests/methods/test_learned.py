@@ -6,25 +6,25 @@ import numpy as np
 import pytest
 import soxr
 from scipy import stats
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 import speechdq
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
 from speechdq.methods.learned import steps
 from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
-from tests.helpers import RATE, snr, speech, without_offset
+from tests.helpers import RATE, snr, speech, without_fade, without_offset
 
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
-    ("uniform", 2): 9.74,
-    ("uniform", 4): 6.84,
+    ("uniform", 2): 9.85,
+    ("uniform", 4): 6.89,
     ("uniform", 8): 2.58,
-    ("alaw", 2): 5.45,
-    ("alaw", 4): 6.20,
-    ("mulaw", 6): 4.28,
+    ("alaw", 2): 5.38,
+    ("alaw", 4): 6.50,
+    ("mulaw", 6): 4.30,
 }
-PINNED_GAINS_BY_RATE = {8000: 5.55, 11025: 6.01, 22050: 7.19, 44100: 7.86, 96000: 7.47}
+PINNED_GAINS_BY_RATE = {8000: 5.54, 11025: 5.99, 22050: 7.19, 44100: 7.65, 96000: 7.51}
 
 
 def gain(clean, bits, law="uniform", rate=RATE):
@@ -41,7 +41,7 @@ def test_the_shipped_model_keeps_its_gain(law, bits):
 def test_the_shipped_model_keeps_its_pesq():
     pytest.importorskip("pesq")
     scores = speechdq.score(speech("0890"), speechdq.dequantize(speechdq.quantize(speech("0890"), 4), RATE), RATE)
-    assert (scores.pesq_wb, scores.stoi) == pytest.approx((2.44, 0.932), rel=0.01)
+    assert (scores.pesq_wb, scores.stoi) == pytest.approx((2.74, 0.938), rel=0.01)
 
 
 @pytest.mark.parametrize("rate", PINNED_GAINS_BY_RATE)
@@ -109,6 +109,27 @@ def test_pauses_get_no_clicks(offset):
     pause = maximum_filter1d(np.abs(clean), 640) < 0.05
     assert pause.sum() > RATE / 4
     assert np.abs(restored[pause]).max() < 0.3
+
+
+def test_pauses_are_faded_and_speech_is_not(tmp_path):
+    hiss = 1e-3 * np.random.default_rng(0).standard_normal(2 * RATE)
+    clean = np.r_[0.98 * without_offset("0870"), hiss]
+    levels, loud = speechdq.quantize(clean, 4), minimum_filter1d(maximum_filter1d(np.abs(clean), 256), 1024) > 0.25
+    faded, plain = (
+        speechdq.dequantize(levels, RATE, method=method)
+        for method in (Learned(), without_fade(shipped_model(), tmp_path))
+    )
+    assert faded[-RATE:].std() < 0.7 * plain[-RATE:].std()
+    assert snr(plain[loud], faded[loud]) > 40
+
+
+def test_the_fade_spares_an_offset(tmp_path):
+    levels = speechdq.quantize(0.3 + 0.002 * np.random.default_rng(0).standard_normal(RATE), 8)
+    faded, plain = (
+        speechdq.dequantize(levels, RATE, bits=8, method=method)
+        for method in (Learned(), without_fade(shipped_model(), tmp_path))
+    )
+    np.testing.assert_allclose(faded[512:], plain[512:], atol=0.01 / 128)
 
 
 def test_digital_silence_stays_silent():

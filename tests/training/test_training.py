@@ -14,7 +14,7 @@ from speechdq.methods.learned.model import Model, shipped_model
 from speechdq.quantization.g711 import g711
 from speechdq.quantization.laws import uniform_grid
 from speechdq.training.corpus import Corpus, speaker_of
-from tests.helpers import CLEAN, ROOT, speech
+from tests.helpers import CLEAN, ROOT, speech, without_fade
 
 torch = pytest.importorskip("torch", reason="needs the [train] extra")
 network = pytest.importorskip("speechdq.training.network")
@@ -35,12 +35,12 @@ def corpus(tmp_path):
     [speechdq.mid_riser(2), speechdq.mid_riser(4, "alaw"), uniform_grid(1 / 128, dither=True), g711("g711-mulaw")],
     ids=str,
 )
-def test_inference_equals_the_training_network(quantizer, rate):
+def test_inference_equals_the_training_network(tmp_path, quantizer, rate):
     hop = hop_length(rate)
     cells = quantizer.cells(quantizer.quantize(speech("0870")[: 90 * hop]))
     with torch.no_grad():
         expected = network.Network.of(shipped_model())(network.Observation.of([cells], hop))[0].numpy().ravel()
-    inferred = Learned().processor(rate)(cells)
+    inferred = without_fade(shipped_model(), tmp_path).processor(rate)(cells)
     assert len(inferred) == len(cells) - Learned().schedule(rate).lookahead
     np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
 
@@ -49,11 +49,10 @@ def test_inference_equals_the_training_network(quantizer, rate):
 def test_inference_equals_the_training_network_in_other_designs(tmp_path, pitch_stages):
     torch.manual_seed(0)
     untrained = network.Network(Design(memories=(2, 5, 3), trunk=20, channels=3, hidden=7, pitch_stages=pitch_stages))
-    untrained.export({}).save(tmp_path / "model.npz")
     cells = speechdq.mid_riser(4).round_trip(speech("0870")[: 90 * 256])
     with torch.no_grad():
         expected = untrained(network.Observation.of([cells], 256))[0].numpy().ravel()
-    processor = Learned(model=tmp_path / "model.npz").processor(16000)
+    processor = without_fade(untrained.export({}), tmp_path).processor(16000)
     inferred = np.concatenate([processor(cells[256 * a : 256 * b]) for a, b in pairwise([0, 1, 3, 40, 41, 90])])
     np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
 

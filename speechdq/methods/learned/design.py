@@ -47,6 +47,7 @@ class Design:
         pitch_stages: how many of the last stages are also told of the pitch, as ``pitch`` describes.
         open_reach: how many times its nominal width the cell step takes an open cell to be.
         keeps_chip_waves: whether pulse and sawtooth waves keep their levels.
+        fades_pauses: whether an estimate far below the noise is faded, as ``pauses`` describes.
     """
 
     memories: tuple[int, ...] = (3, 6, 12, 24, 8, 4, 2)
@@ -57,6 +58,7 @@ class Design:
     pitch_stages: int = 4
     open_reach: float = 12.0
     keeps_chip_waves: bool = True
+    fades_pauses: bool = True
 
     def __post_init__(self) -> None:
         check_integer("the number of stages", len(self.memories), 1, 100)
@@ -72,7 +74,7 @@ class Design:
 
     def for_training(self) -> "Design":
         """The same size, without the concessions to a model of format version 1."""
-        return replace(self, open_reach=Design.open_reach, keeps_chip_waves=Design.keeps_chip_waves)
+        return replace(self, open_reach=Design.open_reach, keeps_chip_waves=True, fades_pauses=True)
 
     def lookahead(self, stage: int) -> int:
         return 1 if stage else self.foresight

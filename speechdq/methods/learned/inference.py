@@ -1,5 +1,7 @@
 """Expectation propagation on a stream: the function that ``training.network`` defines, without torch.
 
+Only inference fades pauses, guards periodic waves, and stops the pulsing of very clean frames.
+
 A block is one hop of samples, and frame t spans blocks t and t + 1. Every stage finishes as many
 frames as it can, and writes what the next one needs onto that one's tapes.
 """
@@ -11,6 +13,7 @@ from speechdq.methods.learned.design import BANDS
 from speechdq.methods.learned.layers import Prior, first_layer
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL, QUANTITIES, Blocks
+from speechdq.methods.learned.pauses import PauseFade
 from speechdq.methods.learned.periodic import PeriodicGuard
 from speechdq.methods.learned.tape import Tape
 from speechdq.quantization.cells import Cells
@@ -20,6 +23,7 @@ class Inference:
     def __init__(self, model: Model, hop: int) -> None:
         self._hop, self._open_reach = hop, model.design.open_reach
         self._guard = PeriodicGuard(chip_waves=model.design.keeps_chip_waves)
+        self._fade = PauseFade() if model.design.fades_pauses else None
         self._first_trunk = first_layer(model)
         self._first_state = model.weights["first_state"][:, None]
         self._band_state, self._seen = model.weights["band_state"].T.copy(), _Seen(model.design, hop)
@@ -47,7 +51,10 @@ class Inference:
                 return np.zeros(0)
             if stage is not self._stages[-1]:
                 stage.pass_on(self._inputs[number + 1])
-        return self._guard(stage.posterior_mean(blocks), self._seen.geometry[blocks]).ravel()
+        restored, geometry = stage.posterior_mean(blocks), self._seen.geometry[blocks]
+        if self._fade:
+            self._fade(restored, geometry)
+        return self._guard(restored, geometry).ravel()
 
 
 class _Seen:
@@ -91,7 +98,7 @@ class _Input:
         stage_kernels.hear(spectrum, design.band_edges(hop), design.band_scales(hop), noise, heard)
         pulsed, harmonics = self.pulsed.grow(len(noise)), self.harmonics.grow(len(noise))
         if self.knows_pitch:
-            pitch.pulse(estimate, noise, windowed)
+            pitch.pulse(estimate, noise, windowed, pitch.HIGHEST_SNR)
             np.fft.rfft(windowed, norm="ortho", out=pulsed.view(np.complex64))
             pitch.find_harmonics(estimate, noise, windowed, harmonics)
         return heard

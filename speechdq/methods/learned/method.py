@@ -39,7 +39,7 @@ class Learned(Method):
         return Schedule(
             hop,
             lookahead=hop * (design.foresight + stages),
-            memory=hop * (sum(design.memories) + 2 * stages + 1),
+            memory=hop * (sum(design.memories) + 2 * stages + 1 + 2 * design.fades_pauses),
             lead=2 * hop,
             batch=hop * max(32, _SAMPLES_PER_BATCH // hop),
         )

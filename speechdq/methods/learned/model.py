@@ -60,7 +60,7 @@ class Model:
                 checksum = _checksum(weights)
                 if header["version"] == 1:
                     # Its output on closed cells must stay. It has seen no open one, and does best if that is stretched.
-                    design = replace(design, open_reach=1.0, keeps_chip_waves=False)
+                    design = replace(design, open_reach=1.0, keeps_chip_waves=False, fades_pauses=False)
                     weights = {name: with_later_facts(name, weight) for name, weight in weights.items()}
         except OSError as error:
             raise ModelError(f"cannot read the model {path}: {error.strerror or error}; {remedy}") from None

@@ -22,6 +22,8 @@ _HARMONICS_FLOOR, _ENVELOPE_FLOOR = np.float32(0.01), np.float32(0.05)
 # A flatter envelope than this, in variance of its logarithm, is not scaled up.
 _LEAST_VARIANCE = np.float32(0.1)
 _SMOOTHING_PER_HOP = 1 / 28
+# Above 55 dB, which training rarely meets, the sidebands that pulsing gives a strong tone rise out of the noise.
+HIGHEST_SNR = 3e5
 
 
 def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, harmonics: np.ndarray) -> None:
@@ -35,11 +37,14 @@ def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, 
     _contrast(spectrum, design.band_edges(hop), _scales(hop), noise, np.empty_like(harmonics), harmonics)
 
 
-def pulse(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray) -> None:
-    """Multiply each frame by the estimate's log envelope, brought to a mean of 0 and a variance of at most 1."""
+def pulse(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, highest_snr: float = np.inf) -> None:
+    """Multiply each frame by the estimate's log envelope, brought to a mean of 0 and a variance of at most 1.
+
+    Frames whose power over the noise exceeds ``highest_snr`` get that much less of it.
+    """
     hop = estimate.shape[1]
     work = np.zeros((2, 2 * hop + 2 * _smoothing_shifts(hop)[0]), np.float32)
-    _pulse(estimate.ravel(), noise, design.window(hop), _smoothing_shifts(hop), work, frames)
+    _pulse(estimate.ravel(), noise, highest_snr, design.window(hop), _smoothing_shifts(hop), work, frames)
 
 
 @cache
@@ -83,16 +88,22 @@ def _contrast(
 
 @kernel
 def _pulse(
-    estimate: np.ndarray, noise: np.ndarray, window: np.ndarray, shifts: np.ndarray, work: np.ndarray, out: np.ndarray
+    estimate: np.ndarray,
+    noise: np.ndarray,
+    highest_snr: float,
+    window: np.ndarray,
+    shifts: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """``work`` has two rows, each a frame between margins of zeros as long as the first shift."""
     length, hop, margin, per_hop = len(window), len(window) // 2, shifts[0], np.float32(2 / len(window))
     for frame in range(len(out)):
-        samples, power = estimate[frame * hop :], work[0, margin:]
+        samples, power, energy = estimate[frame * hop :], work[0, margin:], _ZERO
         power[0] = _ZERO
         for i in range(length - 1):
             change = samples[i + 1] - _PRE_EMPHASIS * samples[i]
-            power[i + 1] = change * change
+            power[i + 1], energy = change * change, energy + samples[i] * samples[i]
         for number in range(len(shifts)):
             old, power = work[number % 2], work[1 - number % 2, margin:]
             before, here, after = old[margin - shifts[number] :], old[margin:], old[margin + shifts[number] :]
@@ -105,6 +116,7 @@ def _pulse(
         for i in range(length):
             power[i] -= mean
             variance += power[i] * power[i] * window[i] * window[i] * per_hop
-        own, scale = out[frame], _ONE / np.sqrt(variance)
+        excess = max(np.float32(energy / (length * noise[frame] * highest_snr)), _ONE)
+        own, scale = out[frame], _ONE / (np.sqrt(variance) * excess)
         for i in range(length):
             own[i] *= scale * power[i]
