@@ -94,6 +94,9 @@ class ChannelDecoder:
         for samples in pieces:
             answers += self._answer(samples[self._lead_to_drop :])
             self._lead_to_drop = max(self._lead_to_drop - len(samples), 0)
+        if len(self._unanswered) > 1:
+            # The last few cells of a block must not keep all of it in memory.
+            self._unanswered[0] = self._unanswered[0].mapped(np.copy)
         return answers
 
     def _answer(self, samples: np.ndarray) -> Iterator[tuple[np.ndarray, Cells]]:

@@ -52,9 +52,7 @@ class Decoder:
             else:
                 columns.append(np.concatenate([self._waiting[number], cells.level]))
         finished = min(map(len, columns))
-        self._waiting = [column[finished:] for column in columns]
-        if len(columns) == 1:
-            return columns[0][:, None]
+        self._waiting = [column[finished:].copy() for column in columns]
         return np.column_stack([column[:finished] for column in columns])
 
     def flush(self) -> np.ndarray:
