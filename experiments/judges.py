@@ -1,4 +1,4 @@
-"""Two judges that the training loss knows nothing of, on 16 kHz English speech. Needs the [experiments] extra.
+"""Two judges that are no part of the training loss, on 16 kHz English speech. Needs the [experiments] extra.
 
 One is the share of words that PocketSphinx reads otherwise than in the clean speech. The other is the overall
 score of DNSMOS, a network that predicts listeners' ratings without a reference.
