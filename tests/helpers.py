@@ -92,7 +92,7 @@ def read_by(program, name):
     return soundfile.read(name, always_2d=True)[0]
 
 
-def without_fade(model, folder):
-    """The method with this model's network alone."""
-    replace(model, design=replace(model.design, fades_pauses=False)).save(folder / "unfaded.npz")
-    return Learned(model=folder / "unfaded.npz")
+def redesigned(model, folder, **changes):
+    """The method with this model's weights, and these changes to its design."""
+    replace(model, design=replace(model.design, **changes)).save(folder / "redesigned.npz")
+    return Learned(model=folder / "redesigned.npz")

@@ -1,5 +1,4 @@
 import json
-from dataclasses import asdict, replace
 from functools import cache
 
 import numpy as np
@@ -13,7 +12,7 @@ from speechdq.errors import ModelError
 from speechdq.methods import Learned
 from speechdq.methods.learned import steps
 from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
-from tests.helpers import RATE, snr, speech, without_fade, without_offset
+from tests.helpers import RATE, redesigned, snr, speech, without_offset
 
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
@@ -96,8 +95,7 @@ def test_no_harm_to_the_waves_of_sound_chips(law, bits):
 
 @pytest.mark.parametrize(("law", "rate"), [("alaw", 8000), ("mulaw", 8000), ("alaw", RATE), ("uniform", RATE)])
 def test_speech_is_not_taken_for_such_a_wave(tmp_path, law, rate):
-    unguarded = {"design": asdict(replace(shipped_model().design, keeps_chip_waves=False))}
-    methods = Learned(), Learned(model=altered_model(tmp_path / "unguarded.npz", unguarded))
+    methods = Learned(), redesigned(shipped_model(), tmp_path, keeps_chip_waves=False)
     levels = speechdq.quantize(0.9 * soxr.resample(speech(), RATE, rate), 2, law)
     np.testing.assert_array_equal(*(speechdq.dequantize(levels, rate, method=method) for method in methods))
 
@@ -117,7 +115,7 @@ def test_pauses_are_faded_and_speech_is_not(tmp_path):
     levels, loud = speechdq.quantize(clean, 4), minimum_filter1d(maximum_filter1d(np.abs(clean), 256), 1024) > 0.25
     faded, plain = (
         speechdq.dequantize(levels, RATE, method=method)
-        for method in (Learned(), without_fade(shipped_model(), tmp_path))
+        for method in (Learned(), redesigned(shipped_model(), tmp_path, fades_pauses=False))
     )
     assert faded[-RATE:].std() < 0.7 * plain[-RATE:].std()
     assert snr(plain[loud], faded[loud]) > 40
@@ -127,7 +125,7 @@ def test_the_fade_spares_an_offset(tmp_path):
     levels = speechdq.quantize(0.3 + 0.002 * np.random.default_rng(0).standard_normal(RATE), 8)
     faded, plain = (
         speechdq.dequantize(levels, RATE, bits=8, method=method)
-        for method in (Learned(), without_fade(shipped_model(), tmp_path))
+        for method in (Learned(), redesigned(shipped_model(), tmp_path, fades_pauses=False))
     )
     np.testing.assert_allclose(faded[512:], plain[512:], atol=0.01 / 128)
 

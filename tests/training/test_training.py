@@ -14,7 +14,7 @@ from speechdq.methods.learned.model import Model, shipped_model
 from speechdq.quantization.g711 import g711
 from speechdq.quantization.laws import uniform_grid
 from speechdq.training.corpus import Corpus, speaker_of
-from tests.helpers import CLEAN, ROOT, speech, without_fade
+from tests.helpers import CLEAN, ROOT, redesigned, speech
 
 torch = pytest.importorskip("torch", reason="needs the [train] extra")
 network = pytest.importorskip("speechdq.training.network")
@@ -40,7 +40,7 @@ def test_inference_equals_the_training_network(tmp_path, quantizer, rate):
     cells = quantizer.cells(quantizer.quantize(speech("0870")[: 90 * hop]))
     with torch.no_grad():
         expected = network.Network.of(shipped_model())(network.Observation.of([cells], hop))[0].numpy().ravel()
-    inferred = without_fade(shipped_model(), tmp_path).processor(rate)(cells)
+    inferred = redesigned(shipped_model(), tmp_path, fades_pauses=False).processor(rate)(cells)
     assert len(inferred) == len(cells) - Learned().schedule(rate).lookahead
     np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
 
@@ -52,7 +52,7 @@ def test_inference_equals_the_training_network_in_other_designs(tmp_path, pitch_
     cells = speechdq.mid_riser(4).round_trip(speech("0870")[: 90 * 256])
     with torch.no_grad():
         expected = untrained(network.Observation.of([cells], 256))[0].numpy().ravel()
-    processor = without_fade(untrained.export({}), tmp_path).processor(16000)
+    processor = redesigned(untrained.export({}), tmp_path, fades_pauses=False).processor(16000)
     inferred = np.concatenate([processor(cells[256 * a : 256 * b]) for a, b in pairwise([0, 1, 3, 40, 41, 90])])
     np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
 
