@@ -22,6 +22,9 @@ _MOST_BLUR = 0.15
 # In standard errors. Once one side is clipped, so faint a bump on the other counts too, if it lies about as high.
 _LEAST_HEIGHT_OF_SECOND_SIDE = 2.5
 _SIMILAR_SIDES = 0.25
+# The largest of a few clipped samples lies about the first above their level, give or take the second.
+_PEAK_IN_BLURS = 2
+_PEAK_SCATTER_IN_BLURS = 3
 # Speech has about this many independent samples a second. At a higher rate, it only repeats them.
 _SPEECH_RATE_HZ = 16_000
 
@@ -56,7 +59,8 @@ def find_bumps(samples: np.ndarray, rate: float, least_height: float) -> Candida
 
 def _ends_at(rail: Rail, magnitudes: np.ndarray) -> bool:
     """Most clipping is symmetric. So a side that just reaches the other's rail needs no bump of its own."""
-    return abs(magnitudes.max() - rail.level - 2 * rail.blur) <= 3 * rail.blur
+    likely_peak = rail.level + _PEAK_IN_BLURS * rail.blur
+    return abs(magnitudes.max() - likely_peak) <= _PEAK_SCATTER_IN_BLURS * rail.blur
 
 
 def _highest_bump(magnitudes: np.ndarray, rate: float) -> _Bump | None:
@@ -78,14 +82,15 @@ def _highest_bump(magnitudes: np.ndarray, rate: float) -> _Bump | None:
         if heights[highest] > best_height:
             best_height = float(heights[highest])
             level = (first + highest + 0.5) * top / _BINS
-    rail = _rail_at(level, loud)
+    rail = rail_at(level, loud)
     if rail.blur > _MOST_BLUR * rail.level:
         return None
     # Repeated samples make the histogram look surer than it is, though less than in proportion.
     return _Bump(rail, best_height / max(1, rate / _SPEECH_RATE_HZ) ** 0.25)
 
 
-def _rail_at(level: float, magnitudes: np.ndarray) -> Rail:
+def rail_at(level: float, magnitudes: np.ndarray) -> Rail:
+    """With the blur that the samples above this level show."""
     near = magnitudes[np.abs(magnitudes - level) < 2 * _LEAST_BLUR * level]
     values, counts = np.unique(near, return_counts=True)
     is_exact = len(near) > 0 and 2 * counts.max() > len(near)

@@ -30,6 +30,11 @@ _LEAST_LIFT_IN_BLURS = 0.6
 _SAME_LEVEL = 0.03
 # Samples this share beyond a rail, and clear of its blur, were not clipped there.
 _WELL_BEYOND = 0.1
+_CLEAR_IN_BLURS = 4
+# Most clipped samples lie this near their rail.
+_AT_RAIL_IN_BLURS = 1.5
+# Unclipped sound also passes through a rail's level, so a sample beyond it counts for more than one at it.
+_WEIGHT_OF_BEYOND = 3
 # A step's evidence is in standard errors, up to the first. One burst of ringing must not be worth two changes.
 _MOST_EVIDENCE = 3.0
 _CHANGE_PRICE = 4.0
@@ -135,7 +140,7 @@ def _evidence(steps: np.ndarray, rails: Rails) -> np.ndarray:
     beyond = np.zeros(len(steps))
     for side, rail in rails.items():
         excess = side * steps - rail.level
-        at_rails += np.count_nonzero(np.abs(excess) <= 1.5 * rail.blur, axis=1)
-        beyond += np.count_nonzero(excess > max(_WELL_BEYOND * rail.level, 4 * rail.blur), axis=1)
-    balance = (at_rails - 3 * beyond) / np.sqrt(at_rails + beyond + 1)
+        at_rails += np.count_nonzero(np.abs(excess) <= _AT_RAIL_IN_BLURS * rail.blur, axis=1)
+        beyond += np.count_nonzero(excess > max(_WELL_BEYOND * rail.level, _CLEAR_IN_BLURS * rail.blur), axis=1)
+    balance = (at_rails - _WEIGHT_OF_BEYOND * beyond) / np.sqrt(at_rails + beyond + 1)
     return balance.clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
