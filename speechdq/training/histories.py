@@ -3,9 +3,8 @@
 The shares decide where the model spends its capacity. Raising one teaches that kind of input at the others' cost.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -18,18 +17,11 @@ from speechdq.quantization.g711 import G711_LAWS, g711
 from speechdq.quantization.laws import DOUBTFUL_DITHER, level_table, mid_riser, uniform_grid
 from speechdq.quantization.quantizer import Quantizer
 from speechdq.training.chance import happens, log_uniform, pick, sometimes
+from speechdq.training.corpus import FULL_BAND_RATE
 from speechdq.training.crops import TELEPHONE_RATE
+from speechdq.training.degraded import Degraded, History, overdriven
+from speechdq.training.lost_grids import blurred, hissing
 from speechdq.training.trellis import encode_ahead
-
-
-class Degraded(NamedTuple):
-    """The signal that restoring should give, which the history may have changed, and its cells."""
-
-    clean: np.ndarray
-    cells: Cells
-
-
-History = Callable[[np.ndarray, np.random.Generator], Degraded]
 
 _BITS_SHARES = {
     1: 0.015, 2: 0.13, 3: 0.13, 4: 0.19, 5: 0.14, 6: 0.14, 7: 0.08, 8: 0.12, 9: 0.015, 10: 0.015, 11: 0.01, 12: 0.015,
@@ -43,18 +35,20 @@ _G726_BITS_SHARES = {2: 0.3, 3: 0.27, 4: 0.33, 5: 0.1}
 _EIGHT_BIT_STEP = 2.0**-7
 # A codec starts from silence. It gets this many samples to adapt to the signal before the example begins.
 _SETTLING_SAMPLES = 1024
-# A crop that is mostly silent is raised no more than this level would be, to reach the rails.
-_LOWEST_CLIPPING_LEVEL = 0.02
+# The usual rates of 8-bit recordings. Their hiss is restored at these rates, whatever the file's own.
+_EIGHT_BIT_RATES = (11_025, 22_050)
 # An arcsinh curve with so slight a bend is a straight line.
 _NO_BEND = 1e-3
 _LONGEST_CLICK = 3
 
 
 def draw_history(rate: int, rng: np.random.Generator) -> History:
-    """ADPCM is commonest at the telephone's rate. Plain quantization takes what the others leave."""
+    """Each history is likeliest at the rates where real files have it. Plain quantization takes what is left."""
     shares: dict[History, float] = {
-        adpcm: 0.40 if rate == TELEPHONE_RATE else 0.12,
-        clipped: 0.11,
+        adpcm: 0.38 if rate == TELEPHONE_RATE else 0.10,
+        clipped: 0.12,
+        partial(hissing, rate=rate): 0.25 if rate in _EIGHT_BIT_RATES else 0.05,
+        partial(blurred, rate=rate): 0.3 if rate > FULL_BAND_RATE else 0.05,
         uneven: 0.035,
         interrupted: 0.035,
         doubtful: 0.025,
@@ -101,17 +95,17 @@ def adpcm(clean: np.ndarray, rng: np.random.Generator) -> Degraded:
 
 
 def clipped(clean: np.ndarray, rng: np.random.Generator) -> Degraded:
-    """Up to 30 % of the samples; as little as 0.5 %, since a file's share varies over its stretches."""
-    clipped_share = log_uniform(0.005, 0.3, rng)
-    clipping_level = np.quantile(np.abs(clean), 1 - clipped_share)
-    loud = clean / max(clipping_level, _LOWEST_CLIPPING_LEVEL)
+    """Up to 80 % of the samples, and as little as 0.5 %: a file's share varies over its stretches."""
+    is_heavy = happens(0.25, rng)
+    clipped_share = rng.uniform(0.25, 0.8) if is_heavy else log_uniform(0.005, 0.3, rng)
+    loud = overdriven(clean, clipped_share=clipped_share)
 
     rails = np.array([-1.0, 1.0])
     is_symmetric = happens(0.6, rng)
     if not is_symmetric:
         rails *= rng.uniform(0.6, 1, 2)
 
-    has_no_grid = happens(0.25, rng)
+    has_no_grid = happens(0.4, rng)
     if has_no_grid:
         floor, ceiling = rails
         clipping = Clipping(floor, ceiling, span=ceiling - floor)

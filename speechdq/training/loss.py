@@ -50,7 +50,7 @@ def batch_loss(output: Output, batch: Batch) -> Tensor:
 def _restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
     """Sounds other than speech are judged on their waveform alone, and pay extra for leaving it worse than it was."""
     # Whatever the network makes of kept samples, the decoder leaves them as they are.
-    estimate = torch.lerp(estimate, batch.clean, batch.is_kept)
+    estimate = torch.lerp(estimate, batch.plain, batch.is_kept)
     scale = batch.loudness_power.rsqrt()[:, None, None]
     estimate = _inner_blocks(estimate) * scale
     clean = _inner_blocks(batch.clean) * scale

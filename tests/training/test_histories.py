@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+import soxr
+
+from tests.helpers import RATE, snr, speech
+
+pytest.importorskip("torch", reason="needs the [train] extra")
+histories = pytest.importorskip("speechdq.training.histories")
+lossy = pytest.importorskip("speechdq.training.lossy")
+lost_grids = pytest.importorskip("speechdq.training.lost_grids")
+
+
+def crop(rate):
+    sound = soxr.resample(speech()[RATE : 2 * RATE], RATE, rate)
+    return 0.7 * sound / np.abs(sound).max()
+
+
+def draws(history, rate, count, /, **options):
+    return [history(crop(rate), np.random.default_rng(seed), **options) for seed in range(count)]
+
+
+@pytest.mark.parametrize("rate", [8000, 11025, 16000, 44100])
+@pytest.mark.parametrize("codec", ["mp3", "aac", "vorbis", "opus"])
+def test_coded_sound_lines_up_with_what_went_in(codec, rate):
+    sound = crop(rate)
+    poor, good = (lossy.coded(sound, rate, codec, bits=bits) for bits in (2, 6))
+    assert snr(sound, good) > max(snr(sound, np.roll(good, shift)) for shift in (-2, 2))
+    assert snr(sound, poor) < snr(sound, good)
+    assert snr(sound, good) > 12
+
+
+def test_the_level_of_hiss_is_misjudged_both_ways():
+    # So quiet that the hiss outweighs the codec's own noise.
+    quiet = 0.15 * crop(11025)
+    errors_db = []
+    for seed in range(30):
+        clean, cells = lost_grids.hissing(quiet, np.random.default_rng(seed), rate=11025)
+        stated_noise = np.mean(cells.width**2 / 12 + cells.dither_variance)
+        errors_db.append(10 * np.log10(stated_noise / np.mean((cells.level - clean) ** 2)))
+    assert min(errors_db) < -1 < 1 < max(errors_db)
+    assert abs(np.median(errors_db)) < 1.5
+
+
+@pytest.mark.parametrize("rate", [16000, 44100])
+def test_blurred_clipping_opens_the_cells_of_most_clipped_samples(rate):
+    for clean, cells in draws(lost_grids.blurred, rate, 8, rate=rate):
+        assert cells.is_open[np.abs(clean) > 1.2].mean() > 0.8
+        assert cells.is_kept[np.abs(clean) < 0.3].mean() > 0.95
+
+
+def test_clipping_reaches_70_percent_of_the_samples():
+    shares = [cells.is_open.mean() for _, cells in draws(histories.clipped, RATE, 100)]
+    assert min(shares) < 0.02
+    assert max(shares) > 0.7
+
+
+@pytest.mark.parametrize("history", ["hissing", "blurred"])
+def test_silence_gives_usable_cells(history):
+    for seed in range(6):
+        clean, cells = getattr(lost_grids, history)(np.zeros(8000), np.random.default_rng(seed), rate=RATE)
+        assert not clean.any()
+        assert np.isfinite(cells.level).all()
+        assert (cells.closed().width > 0).all()
