@@ -26,6 +26,13 @@ def by_soundfile(change, subtype):
     return write
 
 
+def quiet_four_bits():
+    """The quiet recording is the original here, so it replaces clean.wav."""
+    clean, rate = soundfile.read("clean.wav")
+    soundfile.write("clean.wav", clean / 8, rate, "FLOAT")
+    FOUR_BITS()
+
+
 EIGHT_BITS = "sox -V1 -D clean.wav -b 8 8.wav"
 FOUR_BITS = by_soundfile(lambda clean: speechdq.mid_riser(4).quantize(clean), "PCM_16")
 # The name, the rate to resample to first if any, and the writer of in.wav from clean.wav.
@@ -45,7 +52,7 @@ WRITERS = (
     ("8 bits, then mu-law", 8000, command(EIGHT_BITS, "sox -V1 -D 8.wav -e u-law in.wav")),
     ("8 bits at 11,025 Hz, then 44,100 Hz", 11025, command(EIGHT_BITS, "sox -V1 -R 8.wav -b 16 -r 44100 in.wav")),
     *((f"4 bits, {rate} Hz", rate, FOUR_BITS) for rate in (8000, 16000, 44100)),
-    ("4 bits, 18 dB below full scale", None, by_soundfile(lambda clean: speechdq.quantize(clean / 8, 4), "PCM_16")),
+    ("4 bits, 18 dB below full scale", None, quiet_four_bits),
     ("12 bits", None, by_soundfile(lambda clean: speechdq.mid_riser(12).quantize(clean), "PCM_16")),
 )
 
