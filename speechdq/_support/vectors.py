@@ -71,15 +71,26 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     return types.void(array, types.intp, _vector), generate
 
 
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """The value in every lane."""
+    return _vector(types.float32), lambda _, builder, __, values: _in_every_lane(builder, values[0])
+
+
+@intrinsic
+def load_splat(typing: Any, array: Any, offset: Any) -> Any:
+    """One number in every lane. It is found as by ``load``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        address = builder.bitcast(_address(context, builder, array, *arguments), ir.FloatType().as_pointer())
+        return _in_every_lane(builder, builder.load(address))
 
-    return _vector(types.float32), generate
+    return _vector(array, types.intp), generate
 
 
 @intrinsic

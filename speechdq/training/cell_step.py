@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from speechdq._support.jit import kernel
-from speechdq.methods.learned import design, steps
+from speechdq.methods.learned import cell_step, design
 from speechdq.methods.learned.observation import CENTRE, DITHER_VARIANCE, HALF_WIDTH
 from speechdq.training.tensors import as_array
 
@@ -18,7 +18,7 @@ _TWO = np.float32(2)
 
 
 class CellStep(torch.autograd.Function):
-    """``steps.cell_step`` on a batch: what the cells say about a Gaussian belief.
+    """``cell_step.consult_cells`` on a batch: what the cells say about a Gaussian belief.
 
     Args:
         geometry: (batch, blocks, 4, hop), as in ``Observation``. It gets no gradient.
@@ -26,7 +26,7 @@ class CellStep(torch.autograd.Function):
         spreads: (batch, blocks + 1): its standard deviation at the edges of the blocks.
 
     Returns:
-        The pulls, shaped as the means, and the sums, shaped (batch, blocks, steps.SUMS).
+        The pulls, shaped as the means, and the sums, shaped (batch, blocks, cell_step.SUMS).
     """
 
     @staticmethod
@@ -36,9 +36,11 @@ class CellStep(torch.autograd.Function):
         batch_size, block_count, hop = means.shape
         window = design.window(hop)
         pulls = np.empty_like(means)
-        sums = np.empty((batch_size, block_count, steps.SUMS), np.float32)
+        sums = np.empty((batch_size, block_count, cell_step.SUMS), np.float32)
         for example in range(batch_size):
-            steps.cell_step(geometry[example], means[example], spreads[example], window, pulls[example], sums[example])
+            cell_step.consult_cells(
+                geometry[example], means[example], spreads[example], window, pulls[example], sums[example]
+            )
         return torch.from_numpy(pulls), torch.from_numpy(sums)
 
     @staticmethod
@@ -102,7 +104,7 @@ def _backward(
             offset = (centres[i] - mean[i]) * sharpness
             half_width = half_widths[i] * sharpness
             # Each edge of the cell, the near and the far one, has a density and a gap to the truncated mean.
-            truncated = steps.truncated_normal(offset, half_width)
+            truncated = cell_step.truncated_normal(offset, half_width)
             shift, variance, sign, near_density, near_gap, far_density, far_gap = truncated
 
             # From the outputs back to the truncated normal's moments.
@@ -120,7 +122,7 @@ def _backward(
 
             # The sharpness scales the pull, the curvature, the offset and, unless that was floored, the half width.
             grad_log_sharpness = grad_shift * shift + _TWO * grad_narrowing * (_ONE - variance) + grad_offset * offset
-            free_half_width = half_width if half_width > steps.MIN_HALF_WIDTH else _ZERO
+            free_half_width = half_width if half_width > cell_step.MIN_HALF_WIDTH else _ZERO
             grad_log_sharpness += (grad_far - grad_near) * free_half_width
             grad_spread = -grad_log_sharpness * spread * sharpness * sharpness
             grad_spread_before += grad_spread * (_ONE - rising)

@@ -17,7 +17,7 @@ from speechdq.methods.learned.model import Model, later_fact_columns, with_later
 from speechdq.training.network import Network
 from speechdq.training.optimizer import COLUMNS, Soap
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Pulls the weights gently towards zero. More of it would cost capacity.
 _WEIGHT_DECAY = 0.02
 # What torch, or building a network from the contents, raises for a file that is damaged or of another kind.
@@ -83,8 +83,9 @@ class Run:
                 raise ModelError(f"{path} was written by a newer speechdq: upgrade, or delete it to start afresh")
             if stored["recipe"] != recipe:
                 raise ModelError(f"{path} is from a run with other data or settings: repeat those, or delete it")
+            _add_later_facts(stored)
             if stored["version"] == 1:
-                _migrate_version_1(stored, start)
+                stored["design"] = asdict(_version_1_design(stored, start))
             run = cls.of(recipe, Network(Design.stored(stored["design"])))
             run.network.load_state_dict(stored["network"])
             run.optimizer.load_state_dict(stored["optimizer"])
@@ -94,24 +95,25 @@ class Run:
         return run
 
 
-def _migrate_version_1(stored: dict[str, Any], start: Model | None) -> None:
-    """Bring a checkpoint up to date, in place. Version 1 knew fewer facts about cells, and stored no design."""
-    weights = {name: with_later_facts(name, weight.numpy()) for name, weight in stored["network"].items()}
-    stored["network"] = {name: torch.from_numpy(weight) for name, weight in weights.items()}
-
-    # Its design was that of its starting model, or else the only one there was.
-    shapes = {name: weight.shape for name, weight in weights.items()}
-    if start is not None and start.design.weight_shapes() == shapes:
-        stored["design"] = asdict(start.design.for_training())
-    else:
-        stored["design"] = asdict(VERSION_1_DESIGN)
-
+def _add_later_facts(stored: dict[str, Any]) -> None:
+    """Widen the weights of an earlier format version, which knew fewer facts about cells, in place."""
+    version = stored["version"]
+    weights = stored["network"]
     # The optimizer numbers the parameters in the network's order.
     for number, name in enumerate(weights):
-        new_columns = later_fact_columns(name)
+        weights[name] = torch.from_numpy(with_later_facts(name, weights[name].numpy(), version))
+        new_columns = later_fact_columns(name, version)
         state = stored["optimizer"]["state"].get(number)
         if new_columns and state:
             _insert_inputs(state, position=new_columns[0], count=len(new_columns))
+
+
+def _version_1_design(stored: dict[str, Any], start: Model | None) -> Design:
+    """Version 1 stored none. It was that of the starting model, or else the only one there was."""
+    shapes = {name: tuple(weight.shape) for name, weight in stored["network"].items()}
+    if start is not None and start.design.weight_shapes() == shapes:
+        return start.design.for_training()
+    return VERSION_1_DESIGN
 
 
 def _insert_inputs(state: dict[str, Any], position: int, count: int) -> None:

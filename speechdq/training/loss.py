@@ -11,6 +11,7 @@ from torch import Tensor
 from speechdq.training import hearing
 from speechdq.training.examples import BOUNDING_SHARE, Batch
 from speechdq.training.network import Output
+from speechdq.training.pauses import faded
 from speechdq.training.tensors import frames_of
 
 # The waveform's weight buys SNR, and the next three buy perceived quality; each at some cost to the other.
@@ -62,7 +63,9 @@ def _restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
     waveform_error = _waveform_error(estimate, clean, floor)
     plain_error = _waveform_error(plain, clean, floor)
 
-    heard_error = _heard_error(estimate, clean)
+    # Its pauses are faded like the network's own, or that would learn to undo the fade.
+    wanted = torch.lerp(faded(batch.clean, batch.observation.geometry), batch.clean, batch.is_kept)
+    heard_error = _heard_error(estimate, _inner_blocks(wanted) * scale)
     # Where the cells hardly bound the amplitude, any answer is a guess, and a wrong one is no harm.
     is_bounded = batch.outer_share > BOUNDING_SHARE
     harm = HARM_WEIGHT * is_bounded * (waveform_error - plain_error).relu()

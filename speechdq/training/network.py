@@ -2,7 +2,7 @@
 
 Each stage takes noisy frames, and passes cleaner ones on to the next:
 
-    frames --prior step--> a Gaussian belief --cell step--> the cells' pull --Newton step--> frames
+    frames --prior and fine steps--> a Gaussian belief --cell step--> the cells' pull --Newton step--> frames
 
 The last stage gives the belief's mean within the cells instead. ``speechdq.methods.learned`` computes the same
 function without torch, block by block, so every number here has a twin there.
@@ -20,13 +20,15 @@ import torch
 from torch import Tensor, nn
 
 from speechdq.methods.learned import design, pitch
-from speechdq.methods.learned.design import BANDS, LOG_SCALE, MAX_LOG_SPREAD, Design
+from speechdq.methods.learned.cell_step import FALLING_CURVATURE, FALLING_SHARE, RISING_CURVATURE, RISING_SHARE
+from speechdq.methods.learned.design import BANDS, LOG_SCALE, Design
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL
-from speechdq.methods.learned.steps import FALLING_CURVATURE, FALLING_SHARE, RISING_CURVATURE, RISING_SHARE
 from speechdq.training.cell_step import CellStep
+from speechdq.training.fine_step import FineStep
 from speechdq.training.observation import Observation
-from speechdq.training.prior import Advice, Prior
+from speechdq.training.pauses import faded
+from speechdq.training.prior import Advice, Prior, normalized
 from speechdq.training.spectra import BandGains, BandPowers, Spectrum, frames_from, hop_of
 from speechdq.training.tensors import frames_of, overlap_add
 
@@ -100,6 +102,8 @@ class Network(nn.Module):
         self.first_state = nn.Parameter(torch.linspace(0, 1, network_design.channels))
         self.band_state = nn.Parameter(torch.zeros(BANDS, network_design.channels))
         self.stages = nn.ModuleList(Prior(network_design, stage) for stage in range(stage_count))
+        fine_stages = filter(network_design.has_fine_step, range(stage_count))
+        self.fine_steps = nn.ModuleDict({str(stage): FineStep(network_design) for stage in fine_stages})
 
     @classmethod
     def of(cls, model: Model) -> Network:
@@ -117,6 +121,7 @@ class Network(nn.Module):
         given = _first_input(observation)
         window = _window(observation)
         last_number = len(self.stages) - 1
+        refinement = None
         for number, prior in enumerate(self.stages):
             # What the stage hears, and what its layers make of that.
             spectrum = Spectrum.apply(given.frames * window)
@@ -135,14 +140,19 @@ class Network(nn.Module):
             # Prior step.
             shrinking = _filter(log_snr, advice, hop_of(spectrum), self.design.max_removal(number))
             filtered = BandGains.apply(spectrum, 1 - shrinking.removed / shrinking.kept)
-            if knows_pitch:
+            if knows_pitch and self.design.pulses:
                 filtered = filtered + _pulsing(given, advice, shrinking)
-            belief = _belief(filtered, shrinking, advice, given, observation)
+            belief = _belief(filtered, shrinking, advice, given, observation, self.design)
+
+            if self.design.has_fine_step(number):
+                fine_step = self.fine_steps[str(number)]
+                refinement = fine_step(given.estimate, given.frames, given.noise, normalized(trunk), refinement)
+                belief = belief._replace(mean=belief.mean + refinement.correction)
 
             # Cell step.
             pull, sums = CellStep.apply(observation.geometry, belief.mean, belief.edge_spread[..., 0])
             if number < last_number:
-                given = _newton_step(belief, pull, sums, observation)
+                given = _newton_step(belief, pull, sums, observation, self.design)
         return _output(belief, pull, observation)
 
 
@@ -197,8 +207,7 @@ def _filter(log_snr: Tensor, advice: Advice, hop: int, max_removal: float) -> _F
     removed = torch.sigmoid(1 - log_snr - advice.state[:, :, 0] / LOG_SCALE)
     share_of_bins = torch.from_numpy(design.bins_in_band(hop) / (hop + 1))
     mean_removed = (removed @ share_of_bins)[..., None]
-    # The thousandths keep the odds finite where all is removed, or nothing.
-    log_odds = torch.log((1.001 - mean_removed) / (0.001 + mean_removed))
+    log_odds = torch.log((1 + design.ODDS_MARGIN - mean_removed) / (design.ODDS_MARGIN + mean_removed))
     echo = design.MAX_ECHO * torch.sigmoid(log_odds + advice.controls[..., :1])
     kept = torch.maximum(1 - echo, mean_removed / max_removal)
     return _Filter(removed, kept, log_odds)
@@ -212,7 +221,7 @@ def _pulsing(given: _StageInput, advice: Advice, shrinking: _Filter) -> Tensor:
 
 
 def _belief(
-    filtered: Tensor, shrinking: _Filter, advice: Advice, given: _StageInput, observation: Observation
+    filtered: Tensor, shrinking: _Filter, advice: Advice, given: _StageInput, observation: Observation, shape: Design
 ) -> _Belief:
     """The filtered spectra as a signal, and how uncertain that is."""
     window = _window(observation)
@@ -223,21 +232,22 @@ def _belief(
 
     log_spread = shrinking.log_odds.clamp(max=design.MAX_LOG_ODDS) + 2 * advice.controls[..., 1:]
     log_spread = log_spread + torch.log(given.noise / observation.noise)
-    log_spread = MAX_LOG_SPREAD * torch.tanh(log_spread / MAX_LOG_SPREAD)
+    log_spread = shape.max_log_spread * torch.tanh(log_spread / shape.max_log_spread)
     frame_spread = torch.sqrt(observation.noise * torch.exp(log_spread))
     edge_spread = torch.cat([frame_spread[:, :1], frame_spread, frame_spread[:, -1:]], dim=1)
     return _Belief(mean, log_spread, frame_spread, edge_spread)
 
 
-def _newton_step(belief: _Belief, pull: Tensor, sums: Tensor, observation: Observation) -> _StageInput:
+def _newton_step(belief: _Belief, pull: Tensor, sums: Tensor, observation: Observation, shape: Design) -> _StageInput:
     """The next stage's input: a Newton step from the belief's mean towards the cells."""
     curvature = _frame_means(sums, RISING_CURVATURE, FALLING_CURVATURE)
-    precision = curvature + design.MIN_PRECISION / observation.noise
+    variance = belief.frame_spread.square()
+    precision = curvature + shape.least_precision(observation.noise, variance)
     frames = torch.addcmul(frames_of(belief.mean), frames_of(pull), 1 / precision)
 
     # The step's error comes from the variance that the cells leave, and from their dither.
     uncertain_share = _frame_means(sums, RISING_SHARE, FALLING_SHARE).clamp(min=design.MIN_UNCERTAIN_SHARE)
-    dither_share = observation.dither_variance / (belief.frame_spread.square() + observation.dither_variance)
+    dither_share = observation.dither_variance / (variance + observation.dither_variance)
     noise = (uncertain_share + dither_share * (1 - uncertain_share)) / precision
 
     facts = LOG_SCALE * torch.cat([torch.log(noise / observation.noise), belief.log_spread], dim=2)
@@ -250,13 +260,15 @@ def _frame_means(sums: Tensor, rising_column: int, falling_column: int) -> Tenso
 
 
 def _output(belief: _Belief, pull: Tensor, observation: Observation) -> Output:
-    """The mean of the last belief, given the cells."""
-    _, centre, half_width, dither_variance = observation.geometry.unbind(2)
+    """The mean of the last belief, given the cells; then faded in pauses, and guarded."""
+    level, centre, half_width, dither_variance = observation.geometry.unbind(2)
     fade_in, _ = _window(observation).square().chunk(2)
     variance = torch.lerp(belief.edge_spread[:, :-1], belief.edge_spread[:, 1:], fade_in).square()
     # Triangular dither moves a sample by at most the root of six times its variance.
     reach = half_width + (6 * dither_variance).sqrt()
-    estimate = torch.clamp(belief.mean + variance * pull, centre - reach, centre + reach)
+    estimate = faded(belief.mean + variance * pull, observation.geometry)
+    estimate = torch.lerp(estimate, level, observation.guarded)
+    estimate = torch.clamp(estimate, centre - reach, centre + reach)
 
     # The variance is detached so that a stray belief is moved back, and not merely widened.
     explained = design.MAX_DISTANCE * (variance.detach() + dither_variance).sqrt()

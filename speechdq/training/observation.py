@@ -8,8 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from speechdq.methods.learned.design import Design
+from speechdq.methods.learned.design import Design, ramps
 from speechdq.methods.learned.observation import Blocks
+from speechdq.methods.learned.periodic import PeriodicGuard
 from speechdq.quantization.cells import Cells
 
 
@@ -22,23 +23,27 @@ class Observation:
         noise: (batch, frames, 1): the power of the quantization noise.
         dither_variance: (batch, frames, 1): its mean over the frame.
         facts: (batch, frames, CELL_FACTS): what else the network learns of the cells.
+        guarded: (batch, blocks, hop): how far each sample keeps its level, as ``periodic`` decides.
     """
 
     geometry: Tensor
     noise: Tensor
     dither_variance: Tensor
     facts: Tensor
+    guarded: Tensor
 
     @classmethod
-    def of(cls, batch: list[Cells], hop: int) -> Observation:
+    def of(cls, batch: list[Cells], hop: int, design: Design) -> Observation:
         """From the cells of examples of equal length."""
-        examples = [Blocks.of(cells, hop, Design.open_reach) for cells in batch]
+        examples = [Blocks.of(cells, hop, design.open_reach) for cells in batch]
         noises, facts = zip(*(blocks.noise_and_facts() for blocks in examples), strict=True)
+        guards = [PeriodicGuard(chip_waves=design.keeps_chip_waves).at_edges(blocks.geometry) for blocks in examples]
         return cls(
             geometry=_stacked([blocks.geometry for blocks in examples]),
             noise=_stacked([noise[:, None] for noise in noises]),
             dither_variance=_stacked([blocks.dither_variance()[:, None] for blocks in examples]),
             facts=_stacked(list(facts)),
+            guarded=_stacked([ramps(at_edges, hop) for at_edges in guards]),
         )
 
 

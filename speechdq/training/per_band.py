@@ -16,13 +16,21 @@ from speechdq._support.jit import kernel, subroutine
 from speechdq._support.vectors import LANES, load, multiply_add, splat, total
 from speechdq.methods.learned import per_band
 from speechdq.methods.learned.design import BANDS
-from speechdq.methods.learned.per_band import MARGIN, NO_FLOOR, ROW, ZERO, Product, new_rows, whole_tiles
+from speechdq.methods.learned.per_band import (
+    MARGIN,
+    NO_FLOOR,
+    ROW,
+    TAPS,
+    ZERO,
+    Product,
+    input_offsets,
+    new_rows,
+    whole_tiles,
+)
 from speechdq.training.tensors import as_array
 
-# A convolution spans this many bands, and the local one as many frames.
-_TAPS = 3
 # The local convolution looks back, so the planes begin with this many frames of zeros.
-_LEAD_IN = _TAPS - 1
+_LEAD_IN = TAPS - 1
 # Weight gradients are summed over this many frames at a time, which stay in the cache.
 _FRAMES_PER_SUM = 4
 
@@ -42,12 +50,20 @@ class _Adjoints(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    """Rows for the gradients of a few frames, and room for the offsets of a convolution's inputs."""
+    """Rows for the gradients of a few frames."""
 
     grad_change: np.ndarray
     grad_hidden: np.ndarray
     grad_taps: np.ndarray
-    offsets: np.ndarray
+
+
+class _Offsets(NamedTuple):
+    """The ``input_offsets`` of the two convolutions, and of their adjoints."""
+
+    local: np.ndarray
+    update: np.ndarray
+    to_hidden: np.ndarray
+    to_planes: np.ndarray
 
 
 class PerBand(torch.autograd.Function):
@@ -65,26 +81,21 @@ class PerBand(torch.autograd.Function):
     def forward(ctx: Any, *arguments: Tensor) -> Tensor:
         state, heard, context, local_weight, local_bias, update_weight, update_bias = map(as_array, arguments)
         batch_size, frame_count, channel_count, _ = state.shape
-        plane_count = local_weight.shape[1]
         local = Product.of(local_weight, local_bias)
         update = Product.of(update_weight, update_bias)
 
         # Each frame reads the state of the next, and the last one reads zeros.
         padded_state = np.zeros((frame_count + 1, channel_count, BANDS), np.float32)
-        change = new_rows(1, whole_tiles(channel_count))
+        # The context holds the harmonics, if there are any.
+        no_planes = np.zeros((frame_count, 0), np.float32)
         updated = np.empty_like(state)
-        frames_before = 0
         ctx.weights = (local_weight, update_weight)
         ctx.activations = []
         for example in range(batch_size):
-            planes = new_rows(_LEAD_IN + frame_count, plane_count)
-            hidden = new_rows(frame_count, len(local.bias))
             padded_state[:-1] = state[example]
-            layer = per_band.Layer(local, update, planes, hidden, change)
-            per_band.update_state(
-                layer, padded_state, heard[example], context[example], frames_before, updated[example]
-            )
-            ctx.activations.append(_Activations(planes, hidden))
+            layer = per_band.Layer(local, update, kept_frames=frame_count)
+            layer.update_state(padded_state, heard[example], context[example], no_planes, updated[example])
+            ctx.activations.append(_Activations(layer.planes, layer.hidden))
         return torch.from_numpy(updated)
 
     @staticmethod
@@ -101,12 +112,19 @@ class PerBand(torch.autograd.Function):
         workspace = _Workspace(
             grad_change=new_rows(_FRAMES_PER_SUM, len(grad_update)),
             grad_hidden=new_rows(_FRAMES_PER_SUM, len(grad_local)),
-            grad_taps=new_rows(1, len(adjoints.to_planes.bias)),
-            offsets=np.zeros(max(local_weight[0].size, update_weight[0].size), np.intp),
+            grad_taps=new_rows(1, adjoints.to_planes.padded_outputs),
+        )
+        hidden_count = len(local_weight)
+        offsets = _Offsets(
+            local=input_offsets(ctx.activations[0].planes.shape, plane_count, frames=TAPS),
+            update=input_offsets(ctx.activations[0].hidden.shape, hidden_count, frames=1),
+            to_hidden=input_offsets(workspace.grad_change.shape, channel_count, frames=1),
+            to_planes=input_offsets(workspace.grad_hidden.shape, hidden_count, frames=1),
         )
         for example, activations in enumerate(ctx.activations):
+            own_planes = grad_planes[example]
             _backward(
-                grad_updated[example], activations, adjoints, workspace, grad_planes[example], grad_local, grad_update
+                grad_updated[example], activations, adjoints, workspace, offsets, own_planes, grad_local, grad_update
             )
 
         grad_planes = grad_planes[:, _LEAD_IN:]
@@ -133,7 +151,7 @@ def _adjoints(local_weight: np.ndarray, update_weight: np.ndarray) -> _Adjoints:
     local_adjoint = local_weight[..., ::-1].transpose(2, 1, 0, 3)
     return _Adjoints(
         to_hidden=Product.of(update_adjoint),
-        to_planes=Product.of(local_adjoint.reshape(_TAPS * plane_count, hidden_count, _TAPS)),
+        to_planes=Product.of(local_adjoint.reshape(TAPS * plane_count, hidden_count, TAPS)),
     )
 
 
@@ -154,6 +172,7 @@ def _backward(
     activations: _Activations,
     adjoints: _Adjoints,
     workspace: _Workspace,
+    offsets: _Offsets,
     grad_planes: np.ndarray,
     grad_local: np.ndarray,
     grad_update: np.ndarray,
@@ -167,7 +186,7 @@ def _backward(
     """
     planes, hidden = activations
     to_hidden, to_planes = adjoints
-    grad_change, grad_hidden, grad_taps, offsets = workspace
+    grad_change, grad_hidden, grad_taps = workspace
     frame_count, channel_count, _ = grad_updated.shape
     plane_count = planes.shape[1]
     for first in range(0, frame_count, _FRAMES_PER_SUM):
@@ -176,11 +195,8 @@ def _backward(
             frame = first + slot
 
             # Back through the update convolution.
-            for channel in range(channel_count):
-                start = (frame * channel_count + channel) * BANDS
-                per_band.copy_bands(grad_updated, start, grad_change[slot], channel)
-            per_band.point_at(to_hidden.offsets, grad_change, slot, 1)
-            per_band.multiply(to_hidden, grad_change, NO_FLOOR, grad_hidden[slot])
+            per_band.copy_planes(grad_updated, frame * channel_count, channel_count, grad_change[slot], 0)
+            per_band.multiply(to_hidden.weights, offsets.to_hidden[slot], grad_change, NO_FLOOR, grad_hidden[slot])
 
             # Back through the rectifier.
             for channel in range(hidden.shape[1]):
@@ -190,9 +206,8 @@ def _backward(
                     gradient[band] *= np.float32(values[band] > ZERO)
 
             # Back through the local convolution, to each of the three frames that it read.
-            per_band.point_at(to_planes.offsets, grad_hidden, slot, 1)
-            per_band.multiply(to_planes, grad_hidden, NO_FLOOR, grad_taps[0])
-            for tap in range(_TAPS):
+            per_band.multiply(to_planes.weights, offsets.to_planes[slot], grad_hidden, NO_FLOOR, grad_taps[0])
+            for tap in range(TAPS):
                 for plane in range(plane_count):
                     sums = grad_planes[frame + tap, plane]
                     added = grad_taps[0, tap * plane_count + plane, MARGIN:]
@@ -200,10 +215,8 @@ def _backward(
                         sums[band] += added[band]
 
         # What these frames add to the gradients of the weights.
-        per_band.point_at(offsets[: grad_local.shape[1] - 1], planes, first, _TAPS)
-        _correlate(grad_hidden[:slot_count], planes, offsets, grad_local)
-        per_band.point_at(offsets[: grad_update.shape[1] - 1], hidden, first, 1)
-        _correlate(grad_change[:slot_count], hidden, offsets, grad_update)
+        _correlate(grad_hidden[:slot_count], planes, offsets.local[first], grad_local)
+        _correlate(grad_change[:slot_count], hidden, offsets.update[first], grad_update)
 
 
 @subroutine
@@ -219,7 +232,7 @@ def _correlate(grad_outputs: np.ndarray, inputs: np.ndarray, offsets: np.ndarray
     frame_count, output_count, _ = grad_outputs.shape
     frame_stride = inputs.shape[1] * ROW
     for output in range(0, output_count, 2):
-        for column in range(0, grad_layer.shape[1] - 1, _TAPS):
+        for column in range(0, grad_layer.shape[1] - 1, TAPS):
             even_below = even_middle = even_above = splat(ZERO)
             odd_below = odd_middle = odd_above = splat(ZERO)
             for frame in range(frame_count):

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from speechdq.methods.learned.design import BANDS, CELL_FACTS, CONTEXT_CHANNELS, STAGE_FACTS, Design
+from speechdq.methods.learned.design import BANDS, CELL_FACTS, CONTEXT_CHANNELS, NORM_FLOOR, STAGE_FACTS, Design
 from speechdq.training.per_band import PerBand
 from speechdq.training.tensors import shifted
 
@@ -14,8 +14,6 @@ from speechdq.training.tensors import shifted
 _LARGEST_GRADIENT_RATIO = 1.5
 # Layers that add to a state start small, so that an untrained stage is close to a Wiener filter.
 _STARTING_SCALE = 0.3
-# Keeps a trunk near zero from being blown up. Inference uses the same value.
-_NORM_FLOOR = 1e-3
 
 
 class Advice(NamedTuple):
@@ -67,7 +65,7 @@ class Prior(nn.Module):
             harmonics: (batch, frames, bands), if this stage knows the pitch.
         """
         trunk = self._updated_trunk(trunk, heard, state, facts)
-        summary = _normalized(trunk)
+        summary = normalized(trunk)
         context = self._context_planes(summary)
         if harmonics is not None:
             context = torch.cat([context, harmonics], dim=2)
@@ -77,10 +75,10 @@ class Prior(nn.Module):
 
     def _updated_trunk(self, trunk: Tensor, heard: Tensor, state: Tensor, facts: Tensor) -> Tensor:
         """The full-band layer: a gated mix of a frame ahead, this frame, the last one, and one far back."""
-        ahead = shifted(_normalized(trunk), self.lookahead)
+        ahead = shifted(normalized(trunk), self.lookahead)
         gain_correction = state[:, :, 0]
         trunk = trunk + self.read(torch.cat([heard, gain_correction, facts], dim=2))
-        now = _normalized(trunk)
+        now = normalized(trunk)
         taps = torch.cat([ahead, now, shifted(now, -1), shifted(now, -self.memory)], dim=2)
         gate, value = self.mix(taps).chunk(2, dim=2)
         return trunk + self.write(gate.relu() * value)
@@ -92,9 +90,9 @@ class Prior(nn.Module):
         return functional.linear(summary, self.context.weight[by_plane], self.context.bias[by_plane])
 
 
-def _normalized(trunk: Tensor) -> Tensor:
+def normalized(trunk: Tensor) -> Tensor:
     """Each frame scaled to a mean square of about 1."""
-    return trunk * torch.rsqrt(trunk.square().mean(dim=2, keepdim=True) + _NORM_FLOOR)
+    return trunk * torch.rsqrt(trunk.square().mean(dim=2, keepdim=True) + NORM_FLOOR)
 
 
 class _Tamed(torch.autograd.Function):

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from speechdq.methods.learned import design, steps
+from speechdq.methods.learned import bands, design
 from speechdq.training.tensors import as_array
 
 
@@ -78,16 +78,12 @@ class BandGains(torch.autograd.Function):
 def _band_products(first: Tensor, second: Tensor) -> Tensor:
     """The dot product of two spectra within each band."""
     sums = torch.empty(*first.shape[:-1], design.BANDS)
-    edges = design.band_edges(hop_of(first))
-    steps.band_products(_rows(first), _rows(second), edges, _rows(sums))
+    bands.products(_rows(first), _rows(second), _rows(sums))
     return sums
 
 
 def _scaled(spectrum: Tensor, gains: Tensor) -> Tensor:
-    scaled = torch.empty(spectrum.shape)
-    edges = design.band_edges(hop_of(spectrum))
-    steps.scale_bands(_rows(spectrum), _rows(gains), edges, _rows(scaled))
-    return scaled
+    return torch.from_numpy(bands.scaled(_rows(spectrum), _rows(gains))).view(spectrum.shape)
 
 
 def _rows(tensor: Tensor) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from speechdq.methods.learned.design import Design
 from speechdq.training.checkpoint import Run
 from speechdq.training.corpus import Corpus
 from speechdq.training.examples import Batch, draw_batch
@@ -30,17 +31,17 @@ class Material:
     others: Corpus | None
     seed: int
 
-    def batch(self, step: int, number: int) -> Batch:
+    def batch(self, step: int, number: int, design: Design) -> Batch:
         """Each batch has its own generator, so neither threads nor resuming change the examples."""
         rng = np.random.default_rng([self.seed, step, number])
-        return draw_batch(self.speech, _CROPS_PER_BATCH, rng, others=self.others)
+        return draw_batch(self.speech, _CROPS_PER_BATCH, design, rng, others=self.others)
 
 
 def take_step(run: Run, material: Material, learning_rate: float, pool: Executor) -> None:
     """Update the run's weights once, unless a gradient is not finite. The caller counts the step."""
 
     def gradients_of(number: int) -> list[Tensor]:
-        return _gradients(run.network, material.batch(run.status.step, number))
+        return _gradients(run.network, material.batch(run.status.step, number, run.network.design))
 
     run.optimizer.set_learning_rate(learning_rate)
     gradients_by_batch = list(pool.map(gradients_of, range(BATCHES_PER_STEP)))
@@ -61,10 +62,10 @@ def _gradients(network: Network, batch: Batch) -> list[Tensor]:
     return [gradient * (scale / BATCHES_PER_STEP) for gradient in gradients]
 
 
-def validation_batches(speech: Corpus) -> list[Batch]:
+def validation_batches(speech: Corpus, design: Design) -> list[Batch]:
     """The same examples whatever the run's seed, so that runs can be compared."""
     rng = np.random.default_rng(0)
-    return [draw_batch(speech, _CROPS_PER_BATCH, rng) for _ in range(_VALIDATION_BATCHES)]
+    return [draw_batch(speech, _CROPS_PER_BATCH, design, rng) for _ in range(_VALIDATION_BATCHES)]
 
 
 def validate(run: Run, batches: list[Batch], pool: Executor) -> None:

@@ -77,7 +77,7 @@ def train(
     checkpoint = checkpoint_path(output)
     run = _open_run(checkpoint, _recipe(material, start), start)
     status = run.status
-    held_out = validation_batches(held_out_speech)
+    held_out = validation_batches(held_out_speech, run.network.design)
     peak_learning_rate = _PEAK_LEARNING_RATE if start is None else _FINE_TUNING_LEARNING_RATE
 
     def share_done() -> float:

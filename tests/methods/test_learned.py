@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 import speechdq
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
-from speechdq.methods.learned import steps
+from speechdq.methods.learned.cell_step import consult_cells
 from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
 from tests.helpers import RATE, redesigned, snr, speech, without_offset
 
@@ -147,7 +147,7 @@ def test_the_cell_step_matches_scipy():
         np.zeros((500, 4), np.float32),
         np.ones(501, np.float32),
     )
-    steps.cell_step(geometry, means, ones, ones[:2], pulls, sums)
+    consult_cells(geometry, means, ones, ones[:2], pulls, sums)
     mean, variance = stats.truncnorm.stats(centre - half_width, centre + half_width)
     np.testing.assert_allclose(pulls[:, 0], mean, atol=2e-4)
     np.testing.assert_allclose(sums[:, 2], variance, atol=1e-3)
@@ -168,7 +168,7 @@ def test_model_files(tmp_path):
     for path, complaint in (
         (tmp_path / "missing.npz", "cannot read"),
         (tmp_path / "cut.npz", "damaged"),
-        (altered_model(tmp_path / "new.npz", {"version": 3}), "upgrade"),
+        (altered_model(tmp_path / "new.npz", {"version": 4}), "upgrade"),
         (altered_model(tmp_path / "nan.npz", first_state=np.full(6, np.nan)), "not finite"),
         (altered_model(tmp_path / "shape.npz", first_state=np.zeros(2)), "misshapen"),
         (altered_model(tmp_path / "pickle.npz", first_state=np.array([{}], object)), "not a speechdq model"),

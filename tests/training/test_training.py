@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 import speechdq
+from speechdq.detection.clipping.rails import Clipping
 from speechdq.errors import ModelError
-from speechdq.methods import Learned
 from speechdq.methods.learned.design import BANDS, Design, bins_in_band, hop_length, window
+from speechdq.methods.learned.inference import Inference
 from speechdq.methods.learned.model import Model, shipped_model
 from speechdq.quantization.g711 import g711
 from speechdq.quantization.laws import uniform_grid
 from speechdq.training.corpus import Corpus, speaker_of
-from tests.helpers import CLEAN, ROOT, redesigned, speech
+from tests.helpers import CLEAN, RATE, ROOT, speech
 
 torch = pytest.importorskip("torch", reason="needs the [train] extra")
 network = pytest.importorskip("speechdq.training.network")
@@ -31,32 +32,52 @@ def corpus(tmp_path):
     return tmp_path / "speech"
 
 
-@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def assert_inference_equals_training(model, cells, rate, *, cuts=(), tolerance=1e-5):
+    """``cuts`` are the blocks at which inference is given its next piece."""
+    hop = hop_length(rate)
+    cells = cells[: 90 * hop]
+    with torch.no_grad():
+        expected = network.Network.of(model)(network.Observation.of([cells], hop, model.design)).estimate.ravel()
+    infer = Inference(model, hop)
+    inferred = np.concatenate([infer(cells[hop * first : hop * stop]) for first, stop in pairwise([0, *cuts, 90])])
+    assert len(inferred) == len(cells) - hop * (model.design.foresight + len(model.design.memories))
+    known = cells[: len(inferred)]
+    np.testing.assert_allclose(known.clip(inferred), known.clip(expected[: len(known)].numpy()), atol=tolerance)
+
+
+@pytest.mark.parametrize("rate", [8000, 11025, 16000, 44100])
 @pytest.mark.parametrize(
     "quantizer",
     [speechdq.mid_riser(2), speechdq.mid_riser(4, "alaw"), uniform_grid(1 / 128, dither=True), g711("g711-mulaw")],
     ids=str,
 )
-def test_inference_equals_the_training_network(tmp_path, quantizer, rate):
-    hop = hop_length(rate)
-    cells = quantizer.cells(quantizer.quantize(speech("0870")[: 90 * hop]))
-    with torch.no_grad():
-        expected = network.Network.of(shipped_model())(network.Observation.of([cells], hop))[0].numpy().ravel()
-    inferred = redesigned(shipped_model(), tmp_path, fades_pauses=False).processor(rate)(cells)
-    assert len(inferred) == len(cells) - Learned().schedule(rate).lookahead
-    np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
+def test_inference_equals_the_training_network(quantizer, rate):
+    assert_inference_equals_training(shipped_model(), quantizer.round_trip(speech("0870")), rate)
 
 
-@pytest.mark.parametrize("pitch_stages", [0, 1, 3])
-def test_inference_equals_the_training_network_in_other_designs(tmp_path, pitch_stages):
+@pytest.mark.parametrize("name", ["pause", "clean tone", "short period", "pulse wave", "clipped"])
+def test_they_are_equal_where_the_fade_the_guard_and_the_limits_act(name):
+    time = np.arange(2 * RATE)
+    talk = speech("0870")[: len(time)]
+    four_bits = speechdq.mid_riser(4)
+    cells = {
+        "pause": four_bits.round_trip(np.where(time < RATE / 2, talk, 1e-3 * np.sin(time**2))),
+        "clean tone": speechdq.mid_riser(13).round_trip(0.9 * np.sin(time / 7.3)),
+        "short period": four_bits.round_trip(np.where(time < RATE, 0.9 * np.sin(np.pi * time / 4 + 0.2), talk)),
+        "pulse wave": four_bits.round_trip(np.where(time < RATE, 0.7 * np.sign(np.sin(time / 23 + 0.1)), talk)),
+        "clipped": Clipping(-0.1, 0.1, span=0.2).exact_cells(talk.clip(-0.1, 0.1)),
+    }
+    assert_inference_equals_training(shipped_model(), cells[name], RATE, cuts=(7, 50), tolerance=1e-4)
+
+
+@pytest.mark.parametrize("rate", [200, 5512, 11025, 16000])
+@pytest.mark.parametrize(("pitch_stages", "pulses", "fine_stages"), [(0, False, 2), (1, False, 1), (3, True, 0)])
+def test_inference_equals_the_training_network_in_other_designs(pitch_stages, pulses, fine_stages, rate):
     torch.manual_seed(0)
-    untrained = network.Network(Design(memories=(2, 5, 3), trunk=20, channels=3, hidden=7, pitch_stages=pitch_stages))
-    cells = speechdq.mid_riser(4).round_trip(speech("0870")[: 90 * 256])
-    with torch.no_grad():
-        expected = untrained(network.Observation.of([cells], 256))[0].numpy().ravel()
-    processor = redesigned(untrained.export({}), tmp_path, fades_pauses=False).processor(16000)
-    inferred = np.concatenate([processor(cells[256 * a : 256 * b]) for a, b in pairwise([0, 1, 3, 40, 41, 90])])
-    np.testing.assert_allclose(cells[: len(inferred)].clip(inferred), expected[: len(inferred)], atol=1e-5)
+    steps = {"pitch_stages": pitch_stages, "pulses": pulses, "fine_stages": fine_stages}
+    untrained = network.Network(Design(memories=(2, 5, 3), trunk=20, channels=3, hidden=7, fine_hidden=9, **steps))
+    cells = speechdq.mid_riser(4).round_trip(speech("0870"))
+    assert_inference_equals_training(untrained.export({}), cells, rate, cuts=(1, 3, 40, 41))
 
 
 def assert_same_function(ours, plain, *shapes, tolerance=1e-4):

@@ -1,73 +1,67 @@
-"""A fully connected layer, callable from a kernel. Many short calls to BLAS would keep threads waiting for Python."""
+"""A fully connected layer. BLAS would start threads of its own, which spin on cores that others need."""
 
 import math
 
 import numpy as np
 
-from speechdq._support.jit import kernel, subroutine
-from speechdq._support.vectors import LANES, load, multiply_add, splat, store
+from speechdq._support.jit import kernel
+from speechdq._support.vectors import LANES, load, load_splat, multiply_add, store
 
-TILE = 6
-"""Frames are taken this many at a time, so arrays must have room for a whole number of tiles."""
-
-
-def whole_lanes(count: int) -> int:
-    return LANES * math.ceil(count / LANES)
-
-
-def packed(weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    """From (outputs, inputs) to (groups of outputs, the inputs and then the bias, lanes)."""
-    missing_outputs = whole_lanes(len(bias)) - len(bias)
-    padded = np.pad(np.c_[weight, bias], ((0, missing_outputs), (0, 0)))
-    groups = padded.reshape(-1, LANES, padded.shape[1])
-    return np.ascontiguousarray(groups.swapaxes(1, 2), np.float32)
+# Rows are taken this many at a time; their sums fill twelve of AVX2's sixteen registers.
+_TILE = 6
 
 
 class Layer:
-    """For a call from Python. BLAS would start threads of its own, which spin on cores that others need."""
+    """``weight`` is (outputs, inputs)."""
 
-    def __init__(self, weight: np.ndarray, bias: np.ndarray) -> None:
-        self._packed = packed(weight, bias)
-        self._width = len(bias)
+    def __init__(self, weight: np.ndarray, bias: np.ndarray | float = 0.0) -> None:
+        self._width, self._input_count = weight.shape
+        padded = np.zeros((_whole(self._width, LANES), self._input_count + 1), np.float32)
+        padded[: self._width, :-1] = weight
+        padded[: self._width, -1] = bias
+        # (groups of outputs, the inputs and then the bias, lanes)
+        self._packed = padded.reshape(-1, LANES, self._input_count + 1).swapaxes(1, 2).copy()
 
     def __call__(self, *inputs: np.ndarray) -> np.ndarray:
-        """Of these arrays side by side."""
-        frames = len(inputs[0])
-        rows = np.zeros((TILE * math.ceil(frames / TILE), self._packed.shape[1] - 1), np.float32)
-        outputs = np.empty((len(rows), whole_lanes(self._width)), np.float32)
-        np.concatenate(inputs, axis=1, out=rows[:frames])
-        _applied(self._packed, rows, frames, outputs)
-        return outputs[:frames, : self._width]
+        """(rows, outputs), of these float32 arrays side by side."""
+        rows = np.concatenate(inputs, axis=1) if len(inputs) > 1 else inputs[0]
+        return self.at(rows.ravel(), np.arange(len(rows)) * self._input_count)
+
+    def at(self, source: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """Of rows that start at these places in one flat array, where they may overlap. No bound is checked."""
+        in_whole_tiles = np.zeros(_whole(len(starts), _TILE), np.intp)
+        in_whole_tiles[: len(starts)] = starts
+        outputs = np.empty((len(in_whole_tiles), len(self._packed) * LANES), np.float32)
+        _apply(self._packed, source, in_whole_tiles, outputs)
+        return outputs[: len(starts), : self._width]
+
+
+def _whole(count: int, unit: int) -> int:
+    return unit * math.ceil(count / unit)
 
 
 @kernel
-def _applied(layer: np.ndarray, inputs: np.ndarray, frames: int, outputs: np.ndarray) -> None:
-    apply(layer, inputs, frames, outputs)
-
-
-@subroutine
-def apply(layer: np.ndarray, inputs: np.ndarray, frames: int, outputs: np.ndarray) -> None:
-    """On the first rows. Rows may be longer than the layer needs."""
-    input_count = layer.shape[1] - 1
-    stride = outputs.shape[1]
-    for group in range(len(layer)):
-        weights = layer[group]
-        for first in range(0, frames, TILE):
-            rows = inputs[first:]
-            # A variable for each frame of the tile, since only variables stay in registers. They start at the bias.
-            sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = load(weights, input_count * LANES)
+def _apply(packed: np.ndarray, source: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
+    input_count = packed.shape[1] - 1
+    stride = out.shape[1]
+    for tile in range(len(starts) // _TILE):
+        row = tile * _TILE
+        for group in range(packed.shape[0]):
+            first_weight = group * (input_count + 1) * LANES
+            # A variable for each row of the tile, since only variables stay in registers. They start at the bias.
+            sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = load(packed, first_weight + input_count * LANES)
             for number in range(input_count):
-                weight = load(weights, number * LANES)
-                sum0 = multiply_add(splat(rows[0, number]), weight, sum0)
-                sum1 = multiply_add(splat(rows[1, number]), weight, sum1)
-                sum2 = multiply_add(splat(rows[2, number]), weight, sum2)
-                sum3 = multiply_add(splat(rows[3, number]), weight, sum3)
-                sum4 = multiply_add(splat(rows[4, number]), weight, sum4)
-                sum5 = multiply_add(splat(rows[5, number]), weight, sum5)
-            start = first * stride + group * LANES
-            store(outputs, start, sum0)
-            store(outputs, start + stride, sum1)
-            store(outputs, start + 2 * stride, sum2)
-            store(outputs, start + 3 * stride, sum3)
-            store(outputs, start + 4 * stride, sum4)
-            store(outputs, start + 5 * stride, sum5)
+                weight = load(packed, first_weight + number * LANES)
+                sum0 = multiply_add(load_splat(source, starts[row] + number), weight, sum0)
+                sum1 = multiply_add(load_splat(source, starts[row + 1] + number), weight, sum1)
+                sum2 = multiply_add(load_splat(source, starts[row + 2] + number), weight, sum2)
+                sum3 = multiply_add(load_splat(source, starts[row + 3] + number), weight, sum3)
+                sum4 = multiply_add(load_splat(source, starts[row + 4] + number), weight, sum4)
+                sum5 = multiply_add(load_splat(source, starts[row + 5] + number), weight, sum5)
+            start = row * stride + group * LANES
+            store(out, start, sum0)
+            store(out, start + stride, sum1)
+            store(out, start + 2 * stride, sum2)
+            store(out, start + 3 * stride, sum3)
+            store(out, start + 4 * stride, sum4)
+            store(out, start + 5 * stride, sum5)

@@ -17,11 +17,19 @@ SINGLE_BINS = 80
 BAND_STARTS = np.r_[0:SINGLE_BINS, SINGLE_BINS:144:2, 144:192:3, 192:256:8, 257, 289, 321, 369, 417, 481, 561, 657]
 BANDS = len(BAND_STARTS)
 # The numbers that the network gets for each frame: about its cells, and about the stage before.
-CELL_FACTS = 12
+CELL_FACTS = 13
 STAGE_FACTS = 2
 # The per-band inputs that the full-band layer makes.
 CONTEXT_CHANNELS = 2
+# The fine step works on so many bins of so many parts, as ``snippets`` describes, with two features for each.
+SNIPPET_BINS = 8
+SNIPPET_PARTS = 4
+SNIPPET_FEATURES = 2 * SNIPPET_PARTS * SNIPPET_BINS
+# It looks for repeats this many blocks before a frame.
+BLOCKS_BEFORE = 2
 
+# Keeps a trunk near zero from being blown up when it is normalized.
+NORM_FLOOR = 1e-3
 # Band powers enter the network as LOG_SCALE * log(power / noise + POWER_FLOOR).
 LOG_SCALE = 0.25
 POWER_FLOOR = 1e-3
@@ -30,7 +38,8 @@ MAX_ECHO = 0.98
 MIN_PRECISION = 0.02
 MIN_HALF_WIDTH = 0.02
 MAX_DISTANCE = 4.0
-MAX_LOG_SPREAD = 7.0
+# This keeps a frame's odds finite where all is removed, or nothing.
+ODDS_MARGIN = 1e-3
 # Where a frame keeps nearly everything, its odds say little more, so they widen the belief no further than this.
 MAX_LOG_ODDS = 3
 # The next stage takes the logarithm of its noise, which must therefore not vanish.
@@ -39,6 +48,11 @@ MIN_UNCERTAIN_SHARE = 1e-3
 # stage learns to make silence by overshooting the cell's edge, and clicks when it hits the other one.
 MAX_REMOVAL = 5.0
 MAX_FINAL_REMOVAL = 1.1
+
+# What the records of format versions 1 and 2 do not mention.
+_EARLIER_DESIGNS: dict[str, Any] = {"pitch_stages": 0, "pulses": True, "fine_stages": 0, "has_wide_beliefs": False}
+# Version 2's. Version 1 had none, and needs this much to learn from open cells.
+_LEAST_TRAINED_REACH = 12.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,10 @@ class Design:
         channels: width of the per-band state.
         hidden: width of the per-band layer.
         pitch_stages: how many of the last stages also use the pitch, as ``pitch`` describes.
+        pulses: whether those stages also pulse their gains with it.
+        fine_stages: how many of the last stages have a fine step.
+        fine_hidden: width of a fine step's layer.
+        has_wide_beliefs: whether a belief may be far wider than its cells' noise, as heavy clipping needs.
         open_reach: how many times its nominal width the cell step takes an open cell to be.
         keeps_chip_waves: whether pulse and sawtooth waves keep their levels.
         fades_pauses: whether an estimate far below the noise is faded, as ``pauses`` describes.
@@ -59,37 +77,61 @@ class Design:
 
     memories: tuple[int, ...] = (3, 6, 12, 24, 8, 4, 2)
     foresight: int = 1
-    trunk: int = 96
+    trunk: int = 48
     channels: int = 6
     hidden: int = 18
     pitch_stages: int = 4
-    open_reach: float = 12.0
+    pulses: bool = False
+    fine_stages: int = 4
+    fine_hidden: int = 48
+    has_wide_beliefs: bool = True
+    open_reach: float = 100.0
     keeps_chip_waves: bool = True
     fades_pauses: bool = True
 
     def __post_init__(self) -> None:
         check_integer("the number of stages", len(self.memories), 1, 100)
-        for size in (*self.memories, self.foresight, self.trunk, self.channels, self.hidden):
+        for size in (*self.memories, self.foresight, self.trunk, self.channels, self.hidden, self.fine_hidden):
             check_integer("a network size", size, 1, 4096)
         # The depth of pulsing is the state's second channel.
         most_pitch_stages = 100 if self.channels > 1 else 0
         check_integer("the number of pitch stages", self.pitch_stages, 0, most_pitch_stages)
+        # A fine step starts from the belief of the stage before.
+        check_integer("the number of fine stages", self.fine_stages, 0, len(self.memories) - 1)
         check_number("the reach of open cells", self.open_reach, 1, 100)
 
     @classmethod
     def stored(cls, record: dict[str, Any]) -> "Design":
         """From a file's record of it."""
-        return cls(**{"pitch_stages": 0, **record, "memories": tuple(record["memories"])})
+        return cls(**{**_EARLIER_DESIGNS, **record, "memories": tuple(record["memories"])})
 
     def for_training(self) -> "Design":
         """The same size, without the concessions to a model of format version 1."""
-        return replace(self, open_reach=Design.open_reach, keeps_chip_waves=True, fades_pauses=True)
+        open_reach = max(self.open_reach, _LEAST_TRAINED_REACH)
+        return replace(self, open_reach=open_reach, keeps_chip_waves=True, fades_pauses=True)
 
     def lookahead(self, stage: int) -> int:
         return 1 if stage else self.foresight
 
     def knows_pitch(self, stage: int) -> bool:
         return len(self.memories) - self.pitch_stages <= stage < len(self.memories)
+
+    def has_fine_step(self, stage: int) -> bool:
+        return len(self.memories) - self.fine_stages <= stage < len(self.memories)
+
+    @property
+    def max_log_spread(self) -> float:
+        """The limit on the logarithm of a belief's variance over its cells' noise, in both directions."""
+        return 12.0 if self.has_wide_beliefs else 7.0
+
+    def least_precision(self, cell_noise: Any, belief_variance: Any) -> Any:
+        """What is added to the cells' curvature, so that a Newton step stays short where they say little.
+
+        It takes arrays or tensors.
+        """
+        if self.has_wide_beliefs:
+            return MIN_PRECISION / (cell_noise + belief_variance)
+        return MIN_PRECISION / cell_noise
 
     def planes(self, stage: int) -> int:
         """The per-band layer's inputs: the state, the band powers, the context, and perhaps the harmonics."""
@@ -112,17 +154,26 @@ class Design:
             "cell": (2, self.trunk),
             "update": (self.channels, self.hidden, 1, 3),
         }
+        fine_layers = {
+            "read": (self.fine_hidden, 2 * SNIPPET_FEATURES),
+            "context": (self.fine_hidden, self.trunk),
+            "gains": (SNIPPET_PARTS * SNIPPET_BINS, self.fine_hidden),
+        }
         layers: dict[str, tuple[int, ...]] = {"first_trunk": (self.trunk, BANDS + CELL_FACTS)}
         for stage in range(len(self.memories)):
             layers |= {f"stages.{stage}.{name}": shape for name, shape in stage_layers.items()}
             layers[f"stages.{stage}.local"] = (self.hidden, self.planes(stage), 3, 3)
+            if self.has_fine_step(stage):
+                layers |= {f"fine_steps.{stage}.{name}": shape for name, shape in fine_layers.items()}
         shapes = {"first_state": (self.channels,), "band_state": (BANDS, self.channels)}
         for name, shape in layers.items():
             shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
         return shapes
 
 
-VERSION_1_DESIGN = Design(memories=(3, 6, 12, 24, 2), foresight=3, trunk=96, channels=5, hidden=16, pitch_stages=0)
+VERSION_1_DESIGN = Design.stored(
+    {"memories": (3, 6, 12, 24, 2), "foresight": 3, "trunk": 96, "channels": 5, "hidden": 16, "open_reach": 1.0}
+).for_training()
 
 
 def hop_length(sample_rate: int) -> int:
@@ -133,6 +184,12 @@ def hop_length(sample_rate: int) -> int:
 def window(hop: int) -> np.ndarray:
     """A square-root Hann window of two hops."""
     return np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
+
+
+def ramps(at_edges: np.ndarray, hop: int) -> np.ndarray:
+    """(blocks, hop): straight lines between these values, of which there is one for each edge of a block."""
+    values = at_edges.astype(np.float32)[:, None]
+    return values[:-1] + np.diff(values, axis=0) * (np.arange(hop, dtype=np.float32) / hop)
 
 
 @cache

@@ -1,7 +1,5 @@
 """Expectation propagation on a stream: the function that ``training.network`` defines, without torch.
 
-Only inference fades pauses, guards periodic waves, and stops the pulsing of very clean frames.
-
 A block is one hop of samples, and frame t spans blocks t and t + 1. Every stage finishes as many
 frames as it can, and writes what the next one needs onto that one's tapes:
 
@@ -18,7 +16,8 @@ from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL
 from speechdq.methods.learned.pauses import PauseFade
 from speechdq.methods.learned.periodic import PeriodicGuard
-from speechdq.methods.learned.stage import CellRecord, Stage, StageInput
+from speechdq.methods.learned.stage import Stage
+from speechdq.methods.learned.stage_input import CellRecord, StageInput
 from speechdq.quantization.cells import Cells
 
 
@@ -32,7 +31,9 @@ class Inference:
         self._first_state = model.weights["first_state"][:, None]
         self._band_state = model.weights["band_state"].T.copy()
         stage_count = len(model.design.memories)
-        self._stages = [Stage(model, number, hop, self._cells) for number in range(stage_count)]
+        self._stages: list[Stage] = []
+        for number in range(stage_count):
+            self._stages.append(Stage(model, number, hop, self._cells, self._stages[-1] if number else None))
         # One more input takes what the last stage's layers write.
         self._inputs = [StageInput(model.design, number, hop) for number in range(stage_count + 1)]
         for earlier, later in zip(self._inputs, self._inputs[2:], strict=False):

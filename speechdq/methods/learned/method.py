@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from speechdq._support.files import PathLike
 from speechdq.methods.base import Method, Processor, Schedule
-from speechdq.methods.learned.design import hop_length
+from speechdq.methods.learned.design import BLOCKS_BEFORE, hop_length
 from speechdq.methods.learned.model import Model, shipped_model
 
 # Long enough that calls from Python cost little, and short enough that the stages' arrays stay in the cache.
@@ -48,6 +48,8 @@ class Learned(Method):
         stages = len(design.memories)
         # Besides its own memory, each stage reaches back two frames through its convolution and its overlap-add.
         memory_hops = sum(design.memories) + 2 * stages + 1
+        # A fine step reads some blocks back, and the snippet before.
+        memory_hops += (BLOCKS_BEFORE + 1) * design.fine_stages
         if design.fades_pauses:
             memory_hops += 2
         return Schedule(

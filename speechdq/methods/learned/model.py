@@ -18,11 +18,12 @@ from speechdq.errors import ModelError
 from speechdq.methods.learned.design import BANDS, CELL_FACTS, Design
 
 FORMAT_NAME = "speechdq-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SHIPPED_PATH = Path(__file__).with_name("speech.npz")
 # By checksum, with their release: result tables name them.
 EARLIER_SHIPPED_MODELS = {"dc664139": "0.1"}
-_VERSION_1_CELL_FACTS = 8
+# By format version. Each knew the first facts of the next.
+_CELL_FACTS_KNOWN = {1: 8, 2: 12, 3: CELL_FACTS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,10 @@ class Model:
     def checksum(self) -> str:
         """Of the weights as their file holds them, before any migration."""
         return self.stored_checksum or _checksum(self.weights)
+
+    def layer(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Its weight and its bias."""
+        return self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
 
     def save(self, path: Path) -> None:
         header = {
@@ -79,7 +84,7 @@ class Model:
         if header["version"] == 1:
             # Its output on closed cells must stay. It has seen no open one, and does best if that is stretched.
             design = replace(design, open_reach=1.0, keeps_chip_waves=False, fades_pauses=False)
-            weights = {name: with_later_facts(name, weight) for name, weight in weights.items()}
+        weights = {name: with_later_facts(name, weight, header["version"]) for name, weight in weights.items()}
         return cls(design, weights, header.get("training", {}), checksum)
 
 
@@ -88,20 +93,21 @@ def _checksum(weights: dict[str, np.ndarray]) -> str:
     return f"{zlib.crc32(data):08x}"
 
 
-def later_fact_columns(name: str) -> list[int]:
-    """Where a weight of format version 1 lacks columns, for the facts about open and kept cells."""
+def later_fact_columns(name: str, version: int) -> list[int]:
+    """Where a weight of this format version lacks columns, for the facts about cells that came later."""
     if name.endswith("first_trunk.weight"):
         first_fact = BANDS
     elif name.endswith("read.weight"):
         first_fact = 2 * BANDS
     else:
         return []
-    return [first_fact + _VERSION_1_CELL_FACTS] * (CELL_FACTS - _VERSION_1_CELL_FACTS)
+    known = _CELL_FACTS_KNOWN[version]
+    return [first_fact + known] * (CELL_FACTS - known)
 
 
-def with_later_facts(name: str, weight: np.ndarray) -> np.ndarray:
-    """A weight of format version 1. Zeros for the facts that it lacks leave its function as it was."""
-    columns = later_fact_columns(name)
+def with_later_facts(name: str, weight: np.ndarray, version: int) -> np.ndarray:
+    """A weight of this format version. Zeros for the facts that it lacks leave its function as it was."""
+    columns = later_fact_columns(name, version)
     return np.insert(weight, columns, 0, axis=1) if columns else weight
 
 

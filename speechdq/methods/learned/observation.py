@@ -1,38 +1,28 @@
 """What the network learns of the cells, in training and in inference alike."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from speechdq._support.jit import kernel
-from speechdq.methods.learned import design
+from speechdq.methods.learned import dense, design
 from speechdq.quantization.cells import Cells
 
 GEOMETRY_ROWS = 4
 LEVEL, CENTRE, HALF_WIDTH, DITHER_VARIANCE = range(GEOMETRY_ROWS)
 # What the facts are made of. Each is a number for each sample.
-QUANTITIES = 9
-_POWER, _PRECISION, _OUTER, _CHANGES, _AT_ZERO, _DITHER, _OPEN, _OPEN_POWER, _KEPT = range(QUANTITIES)
+QUANTITIES = 10
+_POWER, _PRECISION, _OUTER, _CHANGES, _AT_ZERO, _DITHER, _OPEN, _OPEN_POWER, _KEPT, _BLUR = range(QUANTITIES)
 _RISING, _FALLING = range(2)
 # About one sample of a frame. A share of samples gets this much added, so that it has a logarithm.
 _LEAST_SHARE = 2e-3
 # Of a cell's width. The squares of far fainter levels, as in a filter's ringing, are too small for single precision.
 _LEAST_LEVEL = np.float32(1e-7)
-_ZERO = np.float32(0)
-_HALF = np.float32(0.5)
-_ONE = np.float32(1)
-
-
-class _Rows(NamedTuple):
-    """The closed cells, each field shaped (blocks, hop). The last three say what they were before closing."""
-
-    level: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    dither_variance: np.ndarray
-    is_open: np.ndarray
-    open_side: np.ndarray
-    is_kept: np.ndarray
+# As shares of a cell's width. An outer cell begins the first beyond zero, and a level within the second is at zero.
+_OUTER_GAP = 0.01
+_NEAR_ZERO = 0.1
+# Of an open cell's nominal width: about how far inside it resampling leaves a clipped sample.
+_SLIGHT_BLUR = 0.02
 
 
 class Blocks(NamedTuple):
@@ -56,18 +46,46 @@ class Blocks(NamedTuple):
     def fill(self, cells: Cells, open_reach: float) -> None:
         """The cell step sees open cells as ``open_reach`` times their nominal width; all else sees them closed."""
         count, _, hop = self.geometry.shape
+
+        def in_blocks(values: np.ndarray) -> np.ndarray:
+            return values.astype(np.float32).reshape(count, hop)
+
         closed = cells.closed()
-        rows = _Rows(*np.zeros((len(_Rows._fields), count, hop), np.float32))
-        rows.level.ravel()[:] = closed.level
-        rows.lower.ravel()[:] = closed.lower
-        rows.upper.ravel()[:] = closed.upper
-        rows.dither_variance.ravel()[:] = cells.dither_variance
+        level = in_blocks(closed.level)
+        lower = in_blocks(closed.lower)
+        upper = in_blocks(closed.upper)
+        width = upper - lower
+        magnitude = np.abs(level)
+        dither_variance = in_blocks(np.broadcast_to(cells.dither_variance, len(cells)))
+        power = width * width * np.float32(1 / 12) + dither_variance
+        changes = np.zeros_like(level)
+        np.not_equal(level[:, 1:], level[:, :-1], out=changes[:, 1:])
+
+        self.geometry[:, LEVEL] = level * (magnitude > _LEAST_LEVEL * width)
+        self.geometry[:, CENTRE] = 0.5 * (lower + upper)
+        self.geometry[:, HALF_WIDTH] = 0.5 * width
+        self.geometry[:, DITHER_VARIANCE] = dither_variance
+        quantities = {
+            _POWER: power,
+            _PRECISION: 1 / power,
+            _OUTER: np.maximum(lower, -upper) > _OUTER_GAP * width,
+            _CHANGES: changes,
+            _AT_ZERO: magnitude < _NEAR_ZERO * width,
+            _DITHER: dither_variance,
+        }
         if cells.nominal_width is not None:
-            rows.is_open.ravel()[:] = cells.is_open
-            rows.open_side.ravel()[:] = cells.open_side
-            rows.is_kept.ravel()[:] = cells.is_kept
-        work = np.zeros((QUANTITIES, hop), np.float32)
-        _describe(rows, np.float32(open_reach), design.window(hop)[:hop] ** 2, work, self.geometry, self.means)
+            is_open = in_blocks(cells.is_open)
+            added_half_width = 0.5 * (open_reach - 1) * width
+            self.geometry[:, CENTRE] += in_blocks(cells.open_side) * added_half_width
+            self.geometry[:, HALF_WIDTH] += is_open * added_half_width
+            quantities |= {_OPEN: is_open, _OPEN_POWER: is_open * power, _KEPT: in_blocks(cells.is_kept)}
+            # Blurred clipping leaves samples well inside their open cells, and the kept ones are then noisy too.
+            to_nearer_edge = in_blocks(np.minimum(cells.level - cells.lower, cells.upper - cells.level))
+            quantities[_BLUR] = np.where(in_blocks(cells.open_side), to_nearer_edge / width, 0)
+
+        self.means[:] = 0
+        for column, values in quantities.items():
+            self.means[:, :, column] = _window_means(hop)(values.astype(np.float32, copy=False))
 
     def noise_and_facts(self) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's quantization noise power, and its CELL_FACTS.
@@ -91,6 +109,7 @@ class Blocks(NamedTuple):
             np.log1p(frames[_OPEN] / _LEAST_SHARE) / 3,
             frames[_OPEN_POWER] / noise,
             frames[_KEPT],
+            np.log1p(frames[_BLUR] / (frames[_OPEN] + _LEAST_SHARE) / _SLIGHT_BLUR) / 2,
         ]
         return noise, np.stack(facts, axis=-1)
 
@@ -99,51 +118,7 @@ class Blocks(NamedTuple):
         return self.means[:-1, _RISING, _DITHER] + self.means[1:, _FALLING, _DITHER]
 
 
-@kernel
-def _describe(
-    rows: _Rows, reach: np.float32, rising: np.ndarray, work: np.ndarray, geometry: np.ndarray, means: np.ndarray
-) -> None:
-    """Fills ``geometry`` and ``means``. ``work`` is room for one block's quantities."""
-    hop = len(rising)
-    for block in range(len(geometry)):
-        level = rows.level[block]
-        lower = rows.lower[block]
-        upper = rows.upper[block]
-        dither = rows.dither_variance[block]
-        is_open = rows.is_open[block]
-        side = rows.open_side[block]
-        is_kept = rows.is_kept[block]
-        own = geometry[block]
-        # A loop for each row, since the compiler does not vectorise one that writes to many.
-        for i in range(hop):
-            own[LEVEL, i] = level[i] if abs(level[i]) > _LEAST_LEVEL * (upper[i] - lower[i]) else _ZERO
-        for i in range(hop):
-            own[CENTRE, i] = _HALF * (lower[i] + upper[i] + side[i] * (reach - _ONE) * (upper[i] - lower[i]))
-        for i in range(hop):
-            own[HALF_WIDTH, i] = _HALF * (upper[i] - lower[i]) * (_ONE + is_open[i] * (reach - _ONE))
-        for i in range(hop):
-            own[DITHER_VARIANCE, i] = work[_DITHER, i] = dither[i]
-        for i in range(hop):
-            work[_POWER, i] = (upper[i] - lower[i]) * (upper[i] - lower[i]) * np.float32(1 / 12) + dither[i]
-        for i in range(hop):
-            work[_PRECISION, i] = _ONE / work[_POWER, i]
-        for i in range(hop):
-            excludes_zero = min(-lower[i], upper[i]) < np.float32(-0.01) * (upper[i] - lower[i])
-            work[_OUTER, i] = _ONE if excludes_zero else _ZERO
-        for i in range(hop - 1):
-            work[_CHANGES, i + 1] = _ONE if level[i + 1] != level[i] else _ZERO
-        for i in range(hop):
-            is_at_zero = abs(level[i]) < np.float32(0.1) * (upper[i] - lower[i])
-            work[_AT_ZERO, i] = _ONE if is_at_zero else _ZERO
-        for i in range(hop):
-            work[_OPEN, i] = is_open[i]
-            work[_KEPT, i] = is_kept[i]
-        for i in range(hop):
-            work[_OPEN_POWER, i] = is_open[i] * work[_POWER, i]
-        for quantity in range(len(work)):
-            up = down = _ZERO
-            for i in range(hop):
-                up += work[quantity, i] * rising[i]
-                down += work[quantity, i] * rising[hop - 1 - i]
-            means[block, _RISING, quantity] = up / hop
-            means[block, _FALLING, quantity] = down / hop
+@cache
+def _window_means(hop: int) -> dense.Layer:
+    """From a block to its means under a frame's rising and its falling half."""
+    return dense.Layer(design.window(hop).reshape(2, hop) ** 2 / hop)

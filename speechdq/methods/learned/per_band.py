@@ -2,19 +2,23 @@
 
 A *row* holds one channel of one frame, between margins of zeros, so a neighbouring band is just another
 offset. Each convolution is then a matrix product with a list of rows, which never leave the cache.
+The *planes* are the layer's inputs: the next frame's state, the band powers, the context and the harmonics.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from speechdq._support.jit import inlined, kernel, subroutine
-from speechdq._support.vectors import LANES, aligned_zeros, load, maximum, multiply_add, splat, store
+from speechdq._support.jit import kernel, subroutine
+from speechdq._support.vectors import LANES, aligned_zeros, load, load_splat, maximum, multiply_add, splat, store
 from speechdq.methods.learned.design import BANDS
 
 MARGIN = 16
 ROW = MARGIN + BANDS
+# A convolution spans this many bands, and the local one as many frames.
+TAPS = 3
 # A product makes this many rows at a time; their sums fill twelve of AVX2's sixteen registers.
 TILE = 6
 NO_FLOOR = np.float32(-np.inf)
@@ -22,37 +26,67 @@ ZERO = np.float32(0)
 
 
 class Product(NamedTuple):
-    """``weights`` is (inputs, outputs), with the outputs padded to whole tiles; ``offsets`` is room for the inputs'."""
+    """A convolution. ``weights`` is (the inputs and then the bias, outputs), with the outputs padded to whole tiles."""
 
     weights: np.ndarray
-    bias: np.ndarray
-    offsets: np.ndarray
+    channels: int
 
     @classmethod
     def of(cls, weight: np.ndarray, bias: np.ndarray | float = 0.0) -> "Product":
-        """From a layer laid out (outputs, ...)."""
+        """From a layer laid out (outputs, channels, ...)."""
         outputs = len(weight)
         inputs = weight[0].size
         padded = np.zeros((inputs + 1, whole_tiles(outputs)), np.float32)
         padded[:-1, :outputs] = weight.reshape(outputs, inputs).T
         padded[-1, :outputs] = bias
-        return cls(padded[:-1], padded[-1], np.zeros(inputs, np.intp))
+        return cls(padded, channels=weight.shape[1])
+
+    @property
+    def padded_outputs(self) -> int:
+        return self.weights.shape[1]
 
 
-class Layer(NamedTuple):
-    """The two convolutions, and the rows that they work in.
+class Layer:
+    """The two convolutions on a stream of frames.
+
+    Args:
+        kept_frames: of how many frames the rows stay. One suffices, but the gradient needs them all.
 
     Attributes:
-        planes, hidden: rings of rows for the inputs and the hidden channels. Three frames and one
-            suffice; longer ones keep every frame, for the gradient.
-        change: one frame of rows, for the output.
+        planes, hidden: rings of rows for the inputs and the hidden channels. The planes begin with zeros.
     """
 
-    local: Product
-    update: Product
-    planes: np.ndarray
-    hidden: np.ndarray
-    change: np.ndarray
+    def __init__(self, local: Product, update: Product, kept_frames: int = 1) -> None:
+        self._local = local
+        self._update = update
+        self.planes = new_rows(TAPS - 1 + kept_frames, local.channels)
+        self.hidden = new_rows(kept_frames, local.padded_outputs)
+        self._change = new_rows(1, update.padded_outputs)
+        self._frames_done = 0
+
+    def update_state(
+        self, state: np.ndarray, heard: np.ndarray, context: np.ndarray, harmonics: np.ndarray, out: np.ndarray
+    ) -> None:
+        """Fill ``out`` with each frame's state plus the layer's output.
+
+        Args:
+            state: (frames + 1, channels, BANDS), since each frame's input is the state of the next.
+            heard, context, harmonics: the other planes, each shaped (frames, its planes * BANDS).
+        """
+        _update_state(
+            self._local.weights,
+            input_offsets(self.planes.shape, self._local.channels, frames=TAPS),
+            self.planes,
+            self._update.weights,
+            input_offsets(self.hidden.shape, self._update.channels, frames=1),
+            self.hidden,
+            self._change,
+            state.reshape(len(state), -1),
+            (heard, context, harmonics),
+            self._frames_done,
+            out,
+        )
+        self._frames_done += len(out)
 
 
 def whole_tiles(count: int) -> int:
@@ -64,83 +98,81 @@ def new_rows(frames: int, channels: int) -> np.ndarray:
     return aligned_zeros(frames, channels, ROW, margin=MARGIN)
 
 
+@cache
+def input_offsets(ring_shape: tuple[int, ...], channels: int, *, frames: int) -> np.ndarray:
+    """For each first frame, where a convolution's inputs start in the order of its weights: channel, frame, band."""
+    ring_frames, ring_channels, _ = ring_shape
+    first, channel, frame, band = np.ogrid[:ring_frames, :channels, :frames, :TAPS]
+    row = (first + frame) % ring_frames * ring_channels + channel
+    return (row * ROW + MARGIN + band - 1).reshape(ring_frames, -1)
+
+
 @kernel
-def update_state(
-    layer: Layer, state: np.ndarray, heard: np.ndarray, context: np.ndarray, frames_before: int, out: np.ndarray
+def _update_state(
+    local: np.ndarray,
+    local_offsets: np.ndarray,
+    planes: np.ndarray,
+    update: np.ndarray,
+    update_offsets: np.ndarray,
+    hidden: np.ndarray,
+    change: np.ndarray,
+    state: np.ndarray,
+    others: tuple[np.ndarray, ...],
+    frames_done: int,
+    out: np.ndarray,
 ) -> None:
-    """Fill ``out`` with each frame's state plus the layer's output.
+    channels = out.shape[1]
+    for frame in range(len(out)):
+        now = frames_done + frame
+        row = (now + TAPS - 1) % len(planes) * planes.shape[1]
+        copy_planes(state, (frame + 1) * channels, channels, planes, row)
+        row += channels
+        for other in others:
+            count = other.shape[1] // BANDS
+            copy_planes(other, frame * count, count, planes, row)
+            row += count
 
-    Args:
-        state: (frames + 1, channels, bands); each frame's input is the state of the next.
-        heard, context: (frames, bands) and (frames, the remaining planes * bands): the other inputs.
-        frames_before: places these frames in the layer's rings.
-    """
-    local, update, planes, hidden, change = layer
-    channels = state.shape[1]
-    context_planes = context.shape[1] // BANDS
-    for frame in range(len(heard)):
-        now = frames_before + frame
-        newest = planes[(now + 2) % len(planes)]
+        slot = now % len(hidden)
+        multiply(local, local_offsets[now % len(planes)], planes, ZERO, hidden[slot])
+        multiply(update, update_offsets[slot], hidden, NO_FLOOR, change[0])
         for channel in range(channels):
-            copy_bands(state, (channels * (frame + 1) + channel) * BANDS, newest, channel)
-        copy_bands(heard, frame * BANDS, newest, channels)
-        for plane in range(context_planes):
-            copy_bands(context, (context_planes * frame + plane) * BANDS, newest, channels + 1 + plane)
-
-        point_at(local.offsets, planes, now, 3)
-        multiply(local, planes, ZERO, hidden[now % len(hidden)])
-        point_at(update.offsets, hidden, now, 1)
-        multiply(update, hidden, NO_FLOOR, change[0])
-        for channel in range(channels):
-            old = state[frame, channel]
-            added = change[0, channel, MARGIN:]
-            new = out[frame, channel]
-            for band in range(BANDS):
-                new[band] = old[band] + added[band]
-
-
-@inlined
-def copy_bands(source: np.ndarray, start: int, rows: np.ndarray, row: int) -> None:
-    for band in range(0, BANDS, LANES):
-        store(rows, row * ROW + MARGIN + band, load(source, start + band))
+            for band in range(0, BANDS, LANES):
+                place = (frame * channels + channel) * BANDS + band
+                store(out, place, load(state, place) + load(change, channel * ROW + MARGIN + band))
 
 
 @subroutine
-def point_at(offsets: np.ndarray, rows: np.ndarray, first_frame: int, frames: int) -> None:
-    """Where the inputs of a convolution start, in the order of its weights: channel, frame, band."""
-    for frame in range(frames):
-        start = (first_frame + frame) % len(rows) * rows.shape[1] * ROW + MARGIN - 1
-        for channel in range(len(offsets) // (3 * frames)):
-            for band in range(3):
-                offsets[3 * (frames * channel + frame) + band] = start + channel * ROW + band
+def copy_planes(source: np.ndarray, first_plane: int, count: int, rows: np.ndarray, first_row: int) -> None:
+    for number in range(count):
+        for band in range(0, BANDS, LANES):
+            store(rows, (first_row + number) * ROW + MARGIN + band, load(source, (first_plane + number) * BANDS + band))
 
 
 @subroutine
-def multiply(product: Product, source: np.ndarray, floor: np.float32, rows: np.ndarray) -> None:
+def multiply(weights: np.ndarray, offsets: np.ndarray, source: np.ndarray, floor: np.float32, rows: np.ndarray) -> None:
     """Fill each row with its bias plus its weighted sum of the inputs, but no less than the floor."""
-    weights, bias, offsets = product
     least = splat(floor)
-    for tile in range(len(bias) // TILE):
-        first = np.uintp(TILE * tile)
+    outputs = weights.shape[1]
+    for first in range(0, outputs, TILE):
         for band in range(0, BANDS, LANES):
             # A variable for each row of the tile, since only variables stay in registers.
-            biases = bias[first:]
-            sum0 = splat(biases[0])
-            sum1 = splat(biases[1])
-            sum2 = splat(biases[2])
-            sum3 = splat(biases[3])
-            sum4 = splat(biases[4])
-            sum5 = splat(biases[5])
+            bias = len(offsets) * outputs + first
+            sum0 = load_splat(weights, bias)
+            sum1 = load_splat(weights, bias + 1)
+            sum2 = load_splat(weights, bias + 2)
+            sum3 = load_splat(weights, bias + 3)
+            sum4 = load_splat(weights, bias + 4)
+            sum5 = load_splat(weights, bias + 5)
             for number in range(len(offsets)):
                 values = load(source, offsets[number] + band)
-                weight = weights[number, first:]
-                sum0 = multiply_add(splat(weight[0]), values, sum0)
-                sum1 = multiply_add(splat(weight[1]), values, sum1)
-                sum2 = multiply_add(splat(weight[2]), values, sum2)
-                sum3 = multiply_add(splat(weight[3]), values, sum3)
-                sum4 = multiply_add(splat(weight[4]), values, sum4)
-                sum5 = multiply_add(splat(weight[5]), values, sum5)
-            start = TILE * tile * ROW + MARGIN + band
+                weight = number * outputs + first
+                sum0 = multiply_add(load_splat(weights, weight), values, sum0)
+                sum1 = multiply_add(load_splat(weights, weight + 1), values, sum1)
+                sum2 = multiply_add(load_splat(weights, weight + 2), values, sum2)
+                sum3 = multiply_add(load_splat(weights, weight + 3), values, sum3)
+                sum4 = multiply_add(load_splat(weights, weight + 4), values, sum4)
+                sum5 = multiply_add(load_splat(weights, weight + 5), values, sum5)
+            start = first * ROW + MARGIN + band
             store(rows, start, maximum(sum0, least))
             store(rows, start + ROW, maximum(sum1, least))
             store(rows, start + 2 * ROW, maximum(sum2, least))

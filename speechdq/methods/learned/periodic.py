@@ -5,73 +5,74 @@ waves of sound chips jump from peak to peak, wherever in its cell that lies. The
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from speechdq._support.jit import kernel, subroutine
+from speechdq.methods.learned.design import ramps
 from speechdq.methods.learned.observation import CENTRE, HALF_WIDTH, LEVEL
 
 # Speech can show a few signs in a row, but not this many.
 _SIGNS_TO_BE_SURE = 4
 _REPEATS_PER_BLOCK = 8
+# Cells whose centres are further apart than this many times their half widths do not touch, rounding allowed for.
+_APART = 1.01
 
 
 class PeriodicGuard:
+    """Takes blocks in order. ``geometry`` is as in ``observation.Blocks``."""
+
     def __init__(self, *, chip_waves: bool) -> None:
         self._chip_waves = chip_waves
-        self._run = 0
+        self._signs_in_a_row = 0
 
     def __call__(self, restored: np.ndarray, geometry: np.ndarray) -> None:
-        """Change ``restored``, shaped (blocks, hop), in place. ``geometry`` is as in ``observation.Blocks``."""
-        self._run = _fade_to_levels(restored, geometry, self._chip_waves, self._run)
+        """Change ``restored``, shaped (blocks, hop), in place."""
+        is_guarded = self.at_edges(geometry)
+        if is_guarded.any():
+            restored += ramps(is_guarded, restored.shape[1]) * (geometry[:, LEVEL] - restored)
+
+    def at_edges(self, geometry: np.ndarray) -> np.ndarray:
+        """Whether the levels are kept, before the first block and at the end of each. In between, they fade in."""
+        signs = _has_short_period(geometry[:, LEVEL]).astype(int)
+        if self._chip_waves:
+            signs = np.maximum(signs, _sharp_edges(geometry))
+        runs = [self._signs_in_a_row]
+        for count in signs.tolist():
+            runs.append(runs[-1] + count if count else 0)
+        self._signs_in_a_row = runs[-1]
+        return np.array(runs) >= _SIGNS_TO_BE_SURE
 
 
-@kernel
-def _fade_to_levels(restored: np.ndarray, geometry: np.ndarray, chip_waves: bool, run: int) -> int:
-    """``run`` counts the signs of a synthetic wave in the latest blocks, and is returned."""
-    hop = restored.shape[1]
-    for block in range(len(restored)):
-        levels = geometry[block, LEVEL]
-        before = 1.0 if run >= _SIGNS_TO_BE_SURE else 0.0
-        signs = 1 if _shortest_period(levels) > 1 else 0
-        if chip_waves:
-            signs = max(signs, _sharp_edges(geometry[block]))
-        run = run + signs if signs else 0
-        after = 1.0 if run >= _SIGNS_TO_BE_SURE else 0.0
-        if before or after:
-            for i in range(hop):
-                restored[block, i] += (before + (after - before) * i / hop) * (levels[i] - restored[block, i])
-    return run
+def _has_short_period(levels: np.ndarray) -> np.ndarray:
+    """For each block. A constant one has none."""
+    hop = levels.shape[1]
+    longest = hop // _REPEATS_PER_BLOCK
+    is_periodic = np.zeros(len(levels), bool)
+    # Such a wave changes its level in each eighth of the block, and spans the same range in all of them.
+    parts = levels[:, : _REPEATS_PER_BLOCK * longest].reshape(len(levels), _REPEATS_PER_BLOCK, longest)
+    highest = parts.max(axis=2, initial=-np.inf)
+    lowest = parts.min(axis=2, initial=np.inf)
+    is_steady = (highest == highest[:, :1]) & (lowest == lowest[:, :1]) & (lowest < highest)
+    suspects = np.flatnonzero(is_steady.all(axis=1))
+
+    # A period must first repeat a short start, which rules out nearly all of them cheaply.
+    starts = sliding_window_view(levels[suspects, : 2 * longest], longest, axis=1)
+    repeats_start = (starts[:, 1:] == starts[:, :1]).all(axis=2)
+    for number, shift in np.argwhere(repeats_start).tolist():
+        block = levels[suspects[number]]
+        period = shift + 1
+        is_periodic[suspects[number]] |= np.array_equal(block[period:], block[:-period])
+    return is_periodic
 
 
-@subroutine
-def _shortest_period(levels: np.ndarray) -> int:
-    """0 if there is no short one."""
-    for period in range(1, len(levels) // _REPEATS_PER_BLOCK + 1):
-        matched = period
-        while matched < len(levels) and levels[matched] == levels[matched - period]:
-            matched += 1
-        if matched == len(levels):
-            return period
-    return 0
-
-
-@subroutine
-def _sharp_edges(block: np.ndarray) -> int:
+def _sharp_edges(geometry: np.ndarray) -> np.ndarray:
     """1 if every fall or every rise jumps over zero and whole cells, as in a sawtooth; 2 if both do, as in a pulse."""
-    levels = block[LEVEL]
-    centres = block[CENTRE]
-    half_widths = block[HALF_WIDTH]
-    falls = rises = jumps_down = jumps_up = 0
-    # With no branch, the loop is vectorised.
-    for i in range(len(levels) - 1):
-        is_fall = levels[i + 1] < levels[i]
-        is_rise = levels[i + 1] > levels[i]
-        crosses_zero = levels[i] * levels[i + 1] < 0
-        skips_cells = abs(centres[i + 1] - centres[i]) > 1.01 * (half_widths[i] + half_widths[i + 1])
-        is_jump = crosses_zero & skips_cells
-        falls += is_fall
-        rises += is_rise
-        jumps_down += is_fall & is_jump
-        jumps_up += is_rise & is_jump
-    all_falls_jump = 0 < falls == jumps_down
-    all_rises_jump = 0 < rises == jumps_up
-    return int(all_falls_jump) + int(all_rises_jump)
+    before = geometry[:, :, :-1]
+    after = geometry[:, :, 1:]
+    crosses_zero = before[:, LEVEL] * after[:, LEVEL] < 0
+    distance = np.abs(after[:, CENTRE] - before[:, CENTRE])
+    is_jump = crosses_zero & (distance > _APART * (before[:, HALF_WIDTH] + after[:, HALF_WIDTH]))
+
+    signs = np.zeros(len(geometry), int)
+    for is_move in (after[:, LEVEL] < before[:, LEVEL], after[:, LEVEL] > before[:, LEVEL]):
+        signs += is_move.any(axis=1) & ~(is_move & ~is_jump).any(axis=1)
+    return signs

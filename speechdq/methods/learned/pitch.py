@@ -2,7 +2,8 @@
 
 Rectifying a voiced sound puts a peak at every multiple of its pitch, also where the noise has buried the harmonic.
 And within a period, most of the energy follows the glottal pulse, so a gain that rises and falls with it removes
-more noise than a steady one. The estimate is given in blocks, one more than there are frames.
+more noise than a steady one: models without a fine step *pulse* their gains so.
+The estimate is given in blocks, one more than there are frames.
 """
 
 from functools import cache
@@ -10,8 +11,9 @@ from functools import cache
 import numpy as np
 
 from speechdq._support.jit import kernel
-from speechdq.methods.learned import design, stage_kernels, steps
+from speechdq.methods.learned import bands, design
 from speechdq.methods.learned.design import BANDS
+from speechdq.methods.learned.elementary import log
 
 _ZERO = np.float32(0)
 _ONE = np.float32(1)
@@ -20,13 +22,13 @@ _NEIGHBOURS = 3
 _PER_NEIGHBOUR = np.float32(1 / (2 * _NEIGHBOURS + 1))
 _PRE_EMPHASIS = np.float32(0.95)
 # Both of the noise power.
-_HARMONICS_FLOOR = np.float32(0.01)
+_HARMONICS_FLOOR = 0.01
 _ENVELOPE_FLOOR = np.float32(0.05)
 # A flatter envelope than this, in variance of its logarithm, is not scaled up.
 _LEAST_VARIANCE = np.float32(0.1)
 _SMOOTHING_PER_HOP = 1 / 28
-# Above 55 dB, which training rarely meets, the sidebands that pulsing gives a strong tone rise out of the noise.
-HIGHEST_SNR = 3e5
+# Above 55 dB, the sidebands that pulsing gives a strong tone rise out of the noise.
+_HIGHEST_SNR = 3e5
 
 
 def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, harmonics: np.ndarray) -> None:
@@ -37,22 +39,20 @@ def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, 
     hop = estimate.shape[1]
     _rectify(estimate.ravel(), design.window(hop), frames)
     spectrum = np.fft.rfft(frames, norm="ortho").view(np.float32)
-    _contrast(spectrum, design.band_edges(hop), _scales(hop), noise, np.empty_like(harmonics), harmonics)
+    heard = np.empty_like(harmonics)
+    bands.hear(spectrum, noise * (_HARMONICS_FLOOR / design.POWER_FLOOR), heard)
+    harmonics[:] = 0
+    _contrast(heard, harmonics)
 
 
-def pulse(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, highest_snr: float = np.inf) -> None:
+def pulse(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray) -> None:
     """Multiply each frame by the estimate's log envelope, brought to a mean of 0 and a variance of at most 1.
 
-    Frames whose power over the noise exceeds ``highest_snr`` get that much less of it.
+    Frames whose power over the noise exceeds 55 dB get that much less of it.
     """
     hop = estimate.shape[1]
     work = np.zeros((2, 2 * hop + 2 * _smoothing_shifts(hop)[0]), np.float32)
-    _pulse(estimate.ravel(), noise, highest_snr, design.window(hop), _smoothing_shifts(hop), work, frames)
-
-
-@cache
-def _scales(hop: int) -> np.ndarray:
-    return design.band_scales(hop) * (design.POWER_FLOOR / _HARMONICS_FLOOR)
+    _pulse(estimate.ravel(), noise, design.window(hop), _smoothing_shifts(hop), work, frames)
 
 
 @cache
@@ -75,15 +75,10 @@ def _rectify(estimate: np.ndarray, window: np.ndarray, frames: np.ndarray) -> No
 
 
 @kernel
-def _contrast(
-    spectrum: np.ndarray, edges: np.ndarray, scales: np.ndarray, noise: np.ndarray, heard: np.ndarray, out: np.ndarray
-) -> None:
-    stage_kernels.hear(spectrum, edges, scales, noise, heard)
+def _contrast(heard: np.ndarray, out: np.ndarray) -> None:
     for frame in range(len(out)):
         power = heard[frame]
         own = out[frame]
-        for band in range(BANDS):
-            own[band] = _ZERO
         for band in range(BANDS - 2 * _NEIGHBOURS):
             around = _ZERO
             for other in range(2 * _NEIGHBOURS + 1):
@@ -95,7 +90,6 @@ def _contrast(
 def _pulse(
     estimate: np.ndarray,
     noise: np.ndarray,
-    highest_snr: float,
     window: np.ndarray,
     shifts: np.ndarray,
     work: np.ndarray,
@@ -131,14 +125,14 @@ def _pulse(
         per_floor = _ONE / (_ENVELOPE_FLOOR * noise[frame])
         mean = _ZERO
         for i in range(length):
-            power[i] = steps.log(_ONE + power[i] * per_floor)
+            power[i] = log(_ONE + power[i] * per_floor)
             mean += power[i] * window[i] * window[i] * per_hop
         variance = _LEAST_VARIANCE
         for i in range(length):
             power[i] -= mean
             variance += power[i] * power[i] * window[i] * window[i] * per_hop
 
-        excess = max(np.float32(energy / (length * noise[frame] * highest_snr)), _ONE)
+        excess = max(np.float32(energy / (length * noise[frame] * _HIGHEST_SNR)), _ONE)
         scale = _ONE / (np.sqrt(variance) * excess)
         pulsed = out[frame]
         for i in range(length):

@@ -42,6 +42,9 @@ class Tape:
     def __getitem__(self, span: slice) -> np.ndarray:
         return self._rows[span.start - self._first : span.stop - self._first]
 
+    def latest(self, count: int) -> np.ndarray:
+        return self[self._count - count : self._count]
+
     def grow(self, count: int) -> np.ndarray:
         """So many new rows, for the caller to fill."""
         memory = self._memory
@@ -59,7 +62,7 @@ class Tape:
         return self._rows[self._keep : self._keep + count]
 
     def _kept_rows(self) -> np.ndarray:
-        return self[self._count - self._keep : self._count]
+        return self.latest(self._keep)
 
     def _move_out(self) -> None:
         """Leave the shared memory to another tape."""

@@ -1,7 +1,6 @@
-"""The per-sample and per-bin arithmetic that training and inference share, compiled, in single precision.
+"""The cell step, which training and inference share: what the cells say about a Gaussian belief.
 
-Constants are float32 and ``exp`` and ``log`` are polynomials, because the usual kinds stop vectorisation.
-So does reading and writing interleaved parts of one array, which the compiler cannot tell apart.
+Constants are float32, because Python's own floats would turn the arithmetic into double precision.
 """
 
 import math
@@ -11,6 +10,7 @@ import numpy as np
 
 from speechdq._support.jit import inlined, kernel
 from speechdq.methods.learned import design
+from speechdq.methods.learned.elementary import exp, sextic
 from speechdq.methods.learned.observation import CENTRE, DITHER_VARIANCE, HALF_WIDTH
 
 SUMS = 4
@@ -22,11 +22,6 @@ _MAX_DISTANCE = np.float32(design.MAX_DISTANCE)
 # In standard deviations. Single precision does not notice the mass further out.
 _NEGLIGIBLE_BEYOND = np.float32(8)
 _WHOLE_MASS = np.float32(math.sqrt(2 * math.pi))
-_LOG2_E = np.float32(math.log2(math.e))
-# Far above the subnormal numbers, which are slow.
-_LOWEST_EXPONENT = np.float32(-60)
-# An unsigned index spares the compiler its check for a negative one.
-_NEXT = np.uint64(1)
 _MILLS_BEND = np.float32(0.25)
 
 
@@ -56,34 +51,6 @@ def _mills_polynomial() -> tuple[np.float32, ...]:
 
 
 _MILLS = _mills_polynomial()
-_POWER_OF_TWO = tuple(np.float32(math.log(2) ** k / math.factorial(k)) for k in range(6, -1, -1))
-_DOUBLE_ARTANH = tuple(np.float32(2 / (2 * k + 1)) for k in range(6, -1, -1))
-_ROOT_OF_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
-
-
-@inlined
-def _sextic(c: tuple[np.float32, ...], x: np.float32) -> np.float32:
-    return (((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]) * x + c[6]
-
-
-@inlined
-def exp(x: np.float32) -> np.float32:
-    """For x <= 0."""
-    exponent = max(x * _LOG2_E, _LOWEST_EXPONENT)
-    whole = np.floor(exponent + _HALF)
-    # A float32 has its exponent above 23 bits of mantissa, with a bias of 127.
-    whole_power = np.int32((np.int32(whole) + 127) << 23).view(np.float32)
-    return _sextic(_POWER_OF_TWO, exponent - whole) * whole_power
-
-
-@inlined
-def log(x: np.float32) -> np.float32:
-    """For x > 0. The mantissa is brought within a factor of the root of two of 1, where the series is short."""
-    bits = np.float32(x).view(np.int32)
-    whole = np.int32((bits - _ROOT_OF_HALF_BITS) >> 23)
-    mantissa = np.int32(bits - (whole << 23)).view(np.float32)
-    ratio = (mantissa - _ONE) / (mantissa + _ONE)
-    return np.float32(whole) / _LOG2_E + ratio * _sextic(_DOUBLE_ARTANH, ratio * ratio)
 
 
 @inlined
@@ -91,7 +58,7 @@ def _density_and_tail(x: np.float32) -> tuple[np.float32, np.float32]:
     """exp(-x^2 / 2), and its integral from x on, for x >= 0."""
     density = exp(-_HALF * x * x)
     t = _ONE / (_ONE + _MILLS_BEND * x)
-    return density, density * t * _sextic(_MILLS, t)
+    return density, density * t * sextic(_MILLS, t)
 
 
 @inlined
@@ -126,7 +93,7 @@ def truncated_normal(offset: np.float32, half_width: np.float32) -> Truncated:
 
 
 @kernel
-def cell_step(
+def consult_cells(
     geometry: np.ndarray,
     means: np.ndarray,
     spreads: np.ndarray,
@@ -134,8 +101,7 @@ def cell_step(
     pulls: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """What the cells say about a Gaussian belief.
-
+    """
     Args:
         geometry: as in ``observation.Blocks``.
         means: the belief's mean, shaped (blocks, hop).
@@ -169,47 +135,3 @@ def cell_step(
         sums[block, FALLING_CURVATURE] = (curvature - rising_curvature) / hop
         sums[block, RISING_SHARE] = rising_share / hop
         sums[block, FALLING_SHARE] = (share - rising_share) / hop
-
-
-@kernel
-def band_products(first: np.ndarray, second: np.ndarray, edges: np.ndarray, sums: np.ndarray) -> None:
-    """The dot product of two spectra within each band; of a spectrum with itself, the band's power."""
-    for frame in range(len(sums)):
-        one = first[frame]
-        other = second[frame]
-        own = sums[frame]
-        singles = min(design.SINGLE_BINS, len(one) // 2)
-        for band in range(singles):
-            own[band] = one[2 * band] * other[2 * band] + one[2 * band + 1] * other[2 * band + 1]
-        for band in range(singles, design.BANDS):
-            product = _ZERO
-            i = edges[band]
-            while i < edges[band + 1]:
-                product += one[i] * other[i] + one[i + _NEXT] * other[i + _NEXT]
-                i += _NEXT + _NEXT
-            own[band] = product
-
-
-@kernel
-def scale_bands(spectrum: np.ndarray, gains: np.ndarray, edges: np.ndarray, scaled: np.ndarray) -> None:
-    """Fill ``scaled`` with the spectrum, each band times its gain."""
-    for frame in range(len(gains)):
-        old = spectrum[frame]
-        own = gains[frame]
-        new = scaled[frame]
-        singles = min(design.SINGLE_BINS, len(old) // 2)
-        for band in range(singles):
-            # Both parts are read before either is written, or the compiler must allow for overlap.
-            real = own[band] * old[2 * band]
-            imaginary = own[band] * old[2 * band + 1]
-            new[2 * band] = real
-            new[2 * band + 1] = imaginary
-        for band in range(singles, design.BANDS):
-            gain = own[band]
-            i = edges[band]
-            while i < edges[band + 1]:
-                real = gain * old[i]
-                imaginary = gain * old[i + _NEXT]
-                new[i] = real
-                new[i + _NEXT] = imaginary
-                i += _NEXT + _NEXT
