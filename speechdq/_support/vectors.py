@@ -71,6 +71,21 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     return types.void(array, types.intp, _vector), generate
 
 
+@intrinsic
+def store_folded(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Store half a vector: the sum of this one's two halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        lane_numbers = ir.VectorType(ir.IntType(32), LANES // 2)
+        values = arguments[2]
+        lower = builder.shuffle_vector(values, values, lane_numbers(list(range(LANES // 2))))
+        upper = builder.shuffle_vector(values, values, lane_numbers(list(range(LANES // 2, LANES))))
+        address = builder.bitcast(_address(context, builder, array, *arguments[:2]), lower.type.as_pointer())
+        builder.store(builder.fadd(lower, upper), address, align=4)
+
+    return types.void(array, types.intp, _vector), generate
+
+
 def _in_every_lane(builder: Any, value: Any) -> Any:
     first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))

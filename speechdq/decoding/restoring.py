@@ -160,7 +160,7 @@ def restored(
     """
     source = explanation.source
     tracks = []
-    for channel, is_active in enumerate(explanation.active):
+    for channel, is_active in enumerate(_channels_to_restore(explanation, method)):
         is_resampled_afterwards = explanation.rate_of(channel) != source.rate
         tracks.append(Track(round(explanation.rate_of(channel)), is_active, 0.0 if is_resampled_afterwards else unit))
     reading = explanation.start_pass(block_length(source.channels, jobs))
@@ -174,6 +174,18 @@ def restored(
     if source.is_live:
         return map(blend, blocks)
     return _blended(blocks, explanation.before(block_length(source.channels)), blend)
+
+
+def _channels_to_restore(explanation: Explanation, method: Method) -> list[bool]:
+    source = explanation.source
+    active = explanation.active
+    for channel in range(source.channels):
+        if method.spares_bare_signs and explanation.has_bare_signs(channel):
+            active[channel] = False
+            place = f" in channel {channel + 1}" if source.channels > 1 else ""
+            complaint = "only the signs of noise or of a steady tone, which hide its level, and is left as it is"
+            source.warn(f"has{place} {complaint}", kind=f"with {complaint}")
+    return active
 
 
 def _noting_levels(blocks: Iterator[list[Cells]], blend: Blend) -> Iterator[list[Cells]]:

@@ -1,12 +1,14 @@
 """The fine step for torch. The snippets come from the code that inference runs, and pass no gradient back."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from speechdq._support.jit import kernel
+from speechdq._support.vectors import LANES, load, store_folded
 from speechdq.methods.learned import repeats, snippets
 from speechdq.methods.learned.design import BLOCKS_BEFORE, SNIPPET_BINS, SNIPPET_FEATURES, SNIPPET_PARTS, Design
 from speechdq.methods.learned.snippets import Snippets
@@ -28,7 +30,7 @@ class FineStep(nn.Module):
 
     def __init__(self, design: Design) -> None:
         super().__init__()
-        self.read = nn.Linear(2 * SNIPPET_FEATURES, design.fine_hidden)
+        self.read = nn.Linear(SNIPPET_FEATURES, design.fine_hidden)
         self.context = nn.Linear(design.trunk, design.fine_hidden)
         self.gains = nn.Linear(design.fine_hidden, SNIPPET_PARTS * SNIPPET_BINS)
         with torch.no_grad():
@@ -44,33 +46,53 @@ class FineStep(nn.Module):
             frames, noise: the stage's input, and the power of each frame's error.
             summary: (batch, frames, trunk width): the normalized trunk.
         """
-        batch_size, frame_count, _ = frames.shape
         hop = estimate.shape[2]
         estimates = _with_past(estimate[:, 1:])
         observed = _with_past(frames[:, :, hop:])
         lags = earlier.lags if earlier else [repeats.find_lags(own) for own in estimates]
+        examples = list(map(Snippets.of, estimates, observed, lags, as_array(noise[..., 0])))
 
-        count = frame_count * snippets.per_block(hop)
-        features = np.empty((batch_size, count, SNIPPET_FEATURES), np.float32)
-        parts = np.empty((batch_size, count, SNIPPET_PARTS, 2, SNIPPET_BINS), np.float32)
-        noises = as_array(noise[..., 0])
-        for example in range(batch_size):
-            own = Snippets(features[example], parts[example])
-            own.fill(estimates[example], observed[example], lags[example], noises[example])
-
-        gains = self._gains_for(torch.from_numpy(features), summary)
-        weighed = (torch.from_numpy(parts) * gains[:, :, :, None]).sum(dim=2).flatten(2)
-        first_half, second_half = (weighed @ torch.from_numpy(snippets.basis(hop))).chunk(2, dim=2)
-        blocks = (first_half + shifted(second_half, -1)).reshape(batch_size, frame_count, hop)
+        features = torch.from_numpy(np.stack([example.features for example in examples]))
+        weighed = _Weighed.apply(self._gains_for(features, summary), examples)
+        # Each snippet overlaps the one before.
+        pairs = torch.cat([shifted(weighed, -1), weighed], dim=2)
+        blocks = functional.linear(pairs, torch.from_numpy(snippets.synthesis(hop))).view(len(frames), -1, hop)
         # No frame starts in the last block.
         correction = functional.pad(blocks, (0, 0, 0, 1))
         return Refinement(lags, correction + earlier.correction if earlier else correction)
 
     def _gains_for(self, features: Tensor, summary: Tensor) -> Tensor:
-        """(batch, snippets, parts, bins), from a snippet's features, those of the one before, and its frame's trunk."""
-        hidden = self.read(torch.cat([shifted(features, -1), features], dim=2))
-        by_frame = hidden.unflatten(1, (summary.shape[1], -1)) + self.context(summary)[:, :, None]
-        return self.gains(by_frame.relu().flatten(1, 2)).unflatten(2, (SNIPPET_PARTS, SNIPPET_BINS))
+        """(batch, snippets, parts * bins), from a snippet's features and its frame's trunk."""
+        by_frame = features.unflatten(1, (summary.shape[1], -1))
+        hidden = self.read(by_frame) + self.context(summary)[:, :, None]
+        return self.gains(hidden.relu_()).flatten(1, 2)
+
+
+class _Weighed(torch.autograd.Function):
+    """``Snippets.weighed`` of each example: (batch, snippets, 2 * bins)."""
+
+    @staticmethod
+    def forward(ctx: Any, gains: Tensor, examples: list[Snippets]) -> Tensor:
+        ctx.examples = examples
+        return torch.from_numpy(np.stack(list(map(Snippets.weighed, examples, as_array(gains))))).flatten(2)
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
+        (grad_weighed,) = map(as_array, gradients)
+        grad_gains = np.empty((*grad_weighed.shape[:2], SNIPPET_PARTS * SNIPPET_BINS), np.float32)
+        for example, grad_sums, out in zip(ctx.examples, grad_weighed, grad_gains, strict=True):
+            _dot_parts(example.parts, grad_sums, out)
+            out *= example.limits
+        return torch.from_numpy(grad_gains), None
+
+
+@kernel
+def _dot_parts(parts: np.ndarray, others: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` with the dot product, in each bin, of each part and its snippet's row of ``others``."""
+    for snippet in range(len(parts)):
+        other = load(others[snippet], 0)
+        for part in range(SNIPPET_PARTS):
+            store_folded(out[snippet], part * SNIPPET_BINS, load(parts[snippet], part * LANES) * other)
 
 
 def _with_past(second_blocks: Tensor) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Histories that end in resampling or lossy coding, after which only hiss or blurred clipping shows the damage.
 
-The cells are those that detection would make, with levels that are misjudged about as much as it misjudges them.
+The cells are those that detection would make, with levels that are misjudged at random.
 """
 
 import math
@@ -17,14 +17,16 @@ from speechdq.training.lossy import coded_at_random, resampled
 
 # Fewer bits stand for 8-bit recordings that were made too quiet.
 _HISS_BITS_SHARES = {8: 0.5, 7: 0.2, 6: 0.2, 5: 0.1}
-# The deviation of the error in the level of hiss. Detection is mostly within 2 dB, and a user's guess may be worse.
+# The deviation of the error in the level of hiss. It stands for detection's estimate, and for a user's guess.
 _LEVEL_ERROR_DB = 1.7
-# Detection takes a bump's peak for the rail, and is off by about this share of the blur.
+# Detection takes a bump's peak for the rail, which chance moves by some share of the blur.
 _RAIL_ERROR_IN_BLURS = 0.3
 # Speech that comes at a high rate was often clipped at one of these, and upsampled afterwards.
 _SPEECH_RATES = (16_000, 22_050)
 # With fewer clipped samples than this on a side, no bump would show there.
 _FEWEST_CLIPPED = 3
+# From rail to rail. A crop may reach only one of them, but its file has both.
+_FULL_SPAN = 2.0
 
 
 def hissing(clean: np.ndarray, rng: np.random.Generator, *, rate: int) -> Degraded:
@@ -59,7 +61,7 @@ def blurred(clean: np.ndarray, rng: np.random.Generator, *, rate: int) -> Degrad
 
     loud = _in_band(loud, rate, clipping_rate)
     rails = _rails_in(samples, loud, rng)
-    cells = Clipping(-math.inf, math.inf, span=max(np.ptp(samples), 2.0)).exact_cells(samples)
+    cells = Clipping(-math.inf, math.inf, span=max(np.ptp(samples), _FULL_SPAN)).exact_cells(samples)
     if rails:
         cells = Section(0, len(samples) / rate, rails).opened(cells)
     return Degraded(loud, cells)

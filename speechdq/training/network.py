@@ -28,7 +28,7 @@ from speechdq.training.cell_step import CellStep
 from speechdq.training.fine_step import FineStep
 from speechdq.training.observation import Observation
 from speechdq.training.pauses import faded
-from speechdq.training.prior import Advice, Prior, normalized
+from speechdq.training.prior import Advice, Prior
 from speechdq.training.spectra import BandGains, BandPowers, Spectrum, frames_from, hop_of
 from speechdq.training.tensors import frames_of, overlap_add
 
@@ -146,7 +146,7 @@ class Network(nn.Module):
 
             if self.design.has_fine_step(number):
                 fine_step = self.fine_steps[str(number)]
-                refinement = fine_step(given.estimate, given.frames, given.noise, normalized(trunk), refinement)
+                refinement = fine_step(given.estimate, given.frames, given.noise, advice.summary, refinement)
                 belief = belief._replace(mean=belief.mean + refinement.correction)
 
             # Cell step.
@@ -221,7 +221,7 @@ def _pulsing(given: _StageInput, advice: Advice, shrinking: _Filter) -> Tensor:
 
 
 def _belief(
-    filtered: Tensor, shrinking: _Filter, advice: Advice, given: _StageInput, observation: Observation, shape: Design
+    filtered: Tensor, shrinking: _Filter, advice: Advice, given: _StageInput, observation: Observation, network: Design
 ) -> _Belief:
     """The filtered spectra as a signal, and how uncertain that is."""
     window = _window(observation)
@@ -232,17 +232,17 @@ def _belief(
 
     log_spread = shrinking.log_odds.clamp(max=design.MAX_LOG_ODDS) + 2 * advice.controls[..., 1:]
     log_spread = log_spread + torch.log(given.noise / observation.noise)
-    log_spread = shape.max_log_spread * torch.tanh(log_spread / shape.max_log_spread)
+    log_spread = network.max_log_spread * torch.tanh(log_spread / network.max_log_spread)
     frame_spread = torch.sqrt(observation.noise * torch.exp(log_spread))
     edge_spread = torch.cat([frame_spread[:, :1], frame_spread, frame_spread[:, -1:]], dim=1)
     return _Belief(mean, log_spread, frame_spread, edge_spread)
 
 
-def _newton_step(belief: _Belief, pull: Tensor, sums: Tensor, observation: Observation, shape: Design) -> _StageInput:
+def _newton_step(belief: _Belief, pull: Tensor, sums: Tensor, observation: Observation, network: Design) -> _StageInput:
     """The next stage's input: a Newton step from the belief's mean towards the cells."""
     curvature = _frame_means(sums, RISING_CURVATURE, FALLING_CURVATURE)
     variance = belief.frame_spread.square()
-    precision = curvature + shape.least_precision(observation.noise, variance)
+    precision = curvature + network.least_precision(observation.noise, variance)
     frames = torch.addcmul(frames_of(belief.mean), frames_of(pull), 1 / precision)
 
     # The step's error comes from the variance that the cells leave, and from their dither.

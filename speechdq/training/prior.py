@@ -24,11 +24,13 @@ class Advice(NamedTuple):
         state: (batch, frames, channels, bands): the per-band state. Channel 0 corrects each band's gain, and
             channel 1 sets how deeply the gain pulses with the pitch.
         controls: (batch, frames, 2): corrections to the frame's echo, and to the spread of its belief.
+        summary: the trunk, normalized.
     """
 
     trunk: Tensor
     state: Tensor
     controls: Tensor
+    summary: Tensor
 
 
 class Prior(nn.Module):
@@ -65,20 +67,20 @@ class Prior(nn.Module):
             harmonics: (batch, frames, bands), if this stage knows the pitch.
         """
         trunk = self._updated_trunk(trunk, heard, state, facts)
-        summary = normalized(trunk)
+        summary = _normalized(trunk)
         context = self._context_planes(summary)
         if harmonics is not None:
             context = torch.cat([context, harmonics], dim=2)
         state = PerBand.apply(state, heard, context, *self.local.parameters(), *self.update.parameters())
         controls = self.cell(summary)
-        return Advice(*_Tamed.apply(trunk, state, controls))
+        return Advice(*_Tamed.apply(trunk, state, controls, summary))
 
     def _updated_trunk(self, trunk: Tensor, heard: Tensor, state: Tensor, facts: Tensor) -> Tensor:
         """The full-band layer: a gated mix of a frame ahead, this frame, the last one, and one far back."""
-        ahead = shifted(normalized(trunk), self.lookahead)
+        ahead = shifted(_normalized(trunk), self.lookahead)
         gain_correction = state[:, :, 0]
         trunk = trunk + self.read(torch.cat([heard, gain_correction, facts], dim=2))
-        now = normalized(trunk)
+        now = _normalized(trunk)
         taps = torch.cat([ahead, now, shifted(now, -1), shifted(now, -self.memory)], dim=2)
         gate, value = self.mix(taps).chunk(2, dim=2)
         return trunk + self.write(gate.relu() * value)
@@ -90,7 +92,7 @@ class Prior(nn.Module):
         return functional.linear(summary, self.context.weight[by_plane], self.context.bias[by_plane])
 
 
-def normalized(trunk: Tensor) -> Tensor:
+def _normalized(trunk: Tensor) -> Tensor:
     """Each frame scaled to a mean square of about 1."""
     return trunk * torch.rsqrt(trunk.square().mean(dim=2, keepdim=True) + NORM_FLOOR)
 

@@ -1,6 +1,6 @@
 """One step of training, and one look at the held-out speech. Both spread their batches over a pool of threads."""
 
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from functools import partial
 
@@ -37,20 +37,31 @@ class Material:
         return draw_batch(self.speech, _CROPS_PER_BATCH, design, rng, others=self.others)
 
 
-def take_step(run: Run, material: Material, learning_rate: float, pool: Executor) -> None:
-    """Update the run's weights once, unless a gradient is not finite. The caller counts the step."""
+def order_batches(material: Material, step: int, design: Design, pool: Executor) -> list[Future[Batch]]:
+    return [pool.submit(material.batch, step, number, design) for number in range(BATCHES_PER_STEP)]
 
-    def gradients_of(number: int) -> list[Tensor]:
-        return _gradients(run.network, material.batch(run.status.step, number, run.network.design))
+
+def take_step(
+    run: Run, material: Material, ordered: list[Future[Batch]], learning_rate: float, pool: Executor
+) -> list[Future[Batch]]:
+    """Update the run's weights once, unless a gradient is not finite. The caller counts the step.
+
+    It takes this step's ``ordered`` batches, and returns the next step's.
+    """
+    batches = [order.result() for order in ordered]
+    under_way = pool.map(partial(_gradients, run.network), batches)
+    # Batches differ in cost. The thread that is done first draws the next ones meanwhile.
+    next_batches = order_batches(material, run.status.step + 1, run.network.design, pool)
+    gradients_by_batch = list(under_way)
 
     run.optimizer.set_learning_rate(learning_rate)
-    gradients_by_batch = list(pool.map(gradients_of, range(BATCHES_PER_STEP)))
     for parameter, *shares in zip(run.network.parameters(), *gradients_by_batch, strict=True):
         parameter.grad = sum(shares)
     # A fault anywhere in a batch spoils all its gradients, so checking the first is enough.
     is_sound = all(gradients[0].isfinite().all() for gradients in gradients_by_batch)
     if is_sound:
         run.optimizer.step_with(pool.map)
+    return next_batches
 
 
 def _gradients(network: Network, batch: Batch) -> list[Tensor]:

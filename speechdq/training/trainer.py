@@ -15,7 +15,7 @@ from speechdq.training.checkpoint import Run, Status
 from speechdq.training.corpus import Corpus
 from speechdq.training.network import Network
 from speechdq.training.process import interruptions_held, tune_process, tune_thread
-from speechdq.training.step import BATCHES_PER_STEP, Material, take_step, validate, validation_batches
+from speechdq.training.step import BATCHES_PER_STEP, Material, order_batches, take_step, validate, validation_batches
 
 # Fine-tuning takes smaller steps, so as to keep what the model already knows.
 _PEAK_LEARNING_RATE = 1.3e-3
@@ -89,10 +89,11 @@ def train(
     with pool, interruptions_held() as interruptions:
         began = time.monotonic() - status.seconds
         saved_at = status.seconds
+        batches = order_batches(material, status.step, run.network.design, pool)
         while share_done() < 1:
             status.done = share_done()
             report(status)
-            take_step(run, material, _ramp(status) * peak_learning_rate, pool)
+            batches = take_step(run, material, batches, _ramp(status) * peak_learning_rate, pool)
             status.step += 1
             status.seconds = time.monotonic() - began
 

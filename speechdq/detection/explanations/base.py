@@ -7,7 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from speechdq._support.reblocking import block_length
 from speechdq.audio.source import Source
+from speechdq.detection import bare_signs
 from speechdq.detection.clipping.rails import SectionOpener
 from speechdq.detection.detection import Detection
 from speechdq.detection.survey import UNIT_OF_16_BITS
@@ -85,6 +87,14 @@ class Explanation(ABC):
     def active(self) -> list[bool]:
         """For each channel, whether there is anything to restore."""
         return [bool(found.has_coding or (self.declip and found.clipping)) for found in self.detections]
+
+    def has_bare_signs(self, channel: int) -> bool:
+        """As ``bare_signs`` describes. That takes another pass, which a live stream does not allow."""
+        quantizer = self.detections[channel].quantizer
+        if self.source.is_live or quantizer is None or quantizer.bits > bare_signs.MOST_BITS:
+            return False
+        blocks = self.start_pass(block_length(self.source.channels)).blocks
+        return bare_signs.shows_bare_signs((cells[channel] for cells in blocks), self.rate_of(channel))
 
     @property
     def finest_step(self) -> float:

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from speechdq._support.validation import check_integer, check_number
 from speechdq.methods.framing import scaled_length
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Values = TypeVar("Values", np.ndarray, "Tensor")
 
 HOP_AT_16_KHZ = 256
 
@@ -50,7 +55,13 @@ MAX_REMOVAL = 5.0
 MAX_FINAL_REMOVAL = 1.1
 
 # What the records of format versions 1 and 2 do not mention.
-_EARLIER_DESIGNS: dict[str, Any] = {"pitch_stages": 0, "pulses": True, "fine_stages": 0, "has_wide_beliefs": False}
+_EARLIER_DESIGNS: dict[str, Any] = {
+    "pitch_stages": 0,
+    "pulses": True,
+    "fine_stages": 0,
+    "has_wide_beliefs": False,
+    "spares_bare_signs": False,
+}
 # Version 2's. Version 1 had none, and needs this much to learn from open cells.
 _LEAST_TRAINED_REACH = 12.0
 
@@ -73,21 +84,23 @@ class Design:
         open_reach: how many times its nominal width the cell step takes an open cell to be.
         keeps_chip_waves: whether pulse and sawtooth waves keep their levels.
         fades_pauses: whether an estimate far below the noise is faded, as ``pauses`` describes.
+        spares_bare_signs: whether the decoder leaves noise and tones alone of which only the signs are left.
     """
 
-    memories: tuple[int, ...] = (3, 6, 12, 24, 8, 4, 2)
-    foresight: int = 1
-    trunk: int = 48
+    memories: tuple[int, ...] = (3, 6, 12, 24, 4, 2)
+    foresight: int = 2
+    trunk: int = 64
     channels: int = 6
-    hidden: int = 18
+    hidden: int = 12
     pitch_stages: int = 4
     pulses: bool = False
     fine_stages: int = 4
-    fine_hidden: int = 48
+    fine_hidden: int = 64
     has_wide_beliefs: bool = True
     open_reach: float = 100.0
     keeps_chip_waves: bool = True
     fades_pauses: bool = True
+    spares_bare_signs: bool = True
 
     def __post_init__(self) -> None:
         check_integer("the number of stages", len(self.memories), 1, 100)
@@ -106,9 +119,9 @@ class Design:
         return cls(**{**_EARLIER_DESIGNS, **record, "memories": tuple(record["memories"])})
 
     def for_training(self) -> "Design":
-        """The same size, without the concessions to a model of format version 1."""
+        """The same size, without the concessions to models of earlier format versions."""
         open_reach = max(self.open_reach, _LEAST_TRAINED_REACH)
-        return replace(self, open_reach=open_reach, keeps_chip_waves=True, fades_pauses=True)
+        return replace(self, open_reach=open_reach, keeps_chip_waves=True, fades_pauses=True, spares_bare_signs=True)
 
     def lookahead(self, stage: int) -> int:
         return 1 if stage else self.foresight
@@ -122,13 +135,11 @@ class Design:
     @property
     def max_log_spread(self) -> float:
         """The limit on the logarithm of a belief's variance over its cells' noise, in both directions."""
+        # These are 52 and 30 dB. The peaks of heavily clipped speech need the first.
         return 12.0 if self.has_wide_beliefs else 7.0
 
-    def least_precision(self, cell_noise: Any, belief_variance: Any) -> Any:
-        """What is added to the cells' curvature, so that a Newton step stays short where they say little.
-
-        It takes arrays or tensors.
-        """
+    def least_precision(self, cell_noise: Values, belief_variance: Values) -> Values:
+        """What is added to the cells' curvature, so that a Newton step stays short where they say little."""
         if self.has_wide_beliefs:
             return MIN_PRECISION / (cell_noise + belief_variance)
         return MIN_PRECISION / cell_noise
@@ -155,7 +166,7 @@ class Design:
             "update": (self.channels, self.hidden, 1, 3),
         }
         fine_layers = {
-            "read": (self.fine_hidden, 2 * SNIPPET_FEATURES),
+            "read": (self.fine_hidden, SNIPPET_FEATURES),
             "context": (self.fine_hidden, self.trunk),
             "gains": (SNIPPET_PARTS * SNIPPET_BINS, self.fine_hidden),
         }

@@ -42,6 +42,10 @@ class Learned(Method):
     def _model(self) -> Model:
         return self._loaded or shipped_model()
 
+    @property
+    def spares_bare_signs(self) -> bool:
+        return self._model().design.spares_bare_signs
+
     def schedule(self, sample_rate: int) -> Schedule:
         hop = hop_length(sample_rate)
         design = self._model().design

@@ -19,7 +19,7 @@ _NEAREST = 1 / 8
 _FURTHEST = 5 / 4
 # The middle of the two snippets that share a block's first search.
 _FIRST_CENTRE = 3 / 16
-# A stretch is compared at this many of its samples, whatever the rate. More find hardly better repeats.
+# A stretch is compared at this many of its samples, whatever the rate. That is 5 kHz, for a voice below 2.5.
 _POINTS = 40
 # Lags are tried this many at a time.
 _TILE = 4 * LANES

@@ -22,7 +22,11 @@ from speechdq.methods.learned.tape import Tape
 
 
 class Stage:
-    """It keeps a Gaussian belief about the signal, and what the cells say about that. ``earlier`` is the last stage."""
+    """It keeps a Gaussian belief about the signal, and what the cells say about that.
+
+    Args:
+        earlier: the stage before this one.
+    """
 
     def __init__(self, model: Model, number: int, hop: int, cells: CellRecord, earlier: "Stage | None") -> None:
         self._design = model.design
