@@ -20,6 +20,10 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _CACHE_LINE_BYTES = 64
 
 
+def rounded_up(count: int, unit: int) -> int:
+    return unit * math.ceil(count / unit)
+
+
 def aligned_zeros(*shape: int, margin: int = 0) -> np.ndarray:
     """An array that starts on a cache line, so that no vector straddles two. ``margin`` more zeros follow it."""
     size = math.prod(shape)

@@ -1,11 +1,9 @@
 """A fully connected layer. BLAS would start threads of its own, which spin on cores that others need."""
 
-import math
-
 import numpy as np
 
 from speechdq._support.jit import kernel
-from speechdq._support.vectors import LANES, load, load_splat, multiply_add, store
+from speechdq._support.vectors import LANES, load, load_splat, multiply_add, rounded_up, store
 
 # Rows are taken this many at a time; their sums fill twelve of AVX2's sixteen registers.
 _TILE = 6
@@ -16,7 +14,7 @@ class Layer:
 
     def __init__(self, weight: np.ndarray, bias: np.ndarray | float = 0.0) -> None:
         self._width, self._input_count = weight.shape
-        padded = np.zeros((_whole(self._width, LANES), self._input_count + 1), np.float32)
+        padded = np.zeros((rounded_up(self._width, LANES), self._input_count + 1), np.float32)
         padded[: self._width, :-1] = weight
         padded[: self._width, -1] = bias
         # (groups of outputs, the inputs and then the bias, lanes)
@@ -29,15 +27,11 @@ class Layer:
 
     def at(self, source: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Of rows that start at these places in one flat array, where they may overlap. No bound is checked."""
-        in_whole_tiles = np.zeros(_whole(len(starts), _TILE), np.intp)
+        in_whole_tiles = np.zeros(rounded_up(len(starts), _TILE), np.intp)
         in_whole_tiles[: len(starts)] = starts
         outputs = np.empty((len(in_whole_tiles), len(self._packed) * LANES), np.float32)
         _apply(self._packed, source, in_whole_tiles, outputs)
         return outputs[: len(starts), : self._width]
-
-
-def _whole(count: int, unit: int) -> int:
-    return unit * math.ceil(count / unit)
 
 
 @kernel

@@ -87,15 +87,15 @@ class Design:
         spares_bare_signs: whether the decoder leaves noise and tones alone of which only the signs are left.
     """
 
-    memories: tuple[int, ...] = (3, 6, 12, 24, 4, 2)
-    foresight: int = 2
+    memories: tuple[int, ...] = (3, 6, 12, 24, 8, 4, 2)
+    foresight: int = 1
     trunk: int = 64
     channels: int = 6
     hidden: int = 12
     pitch_stages: int = 4
     pulses: bool = False
     fine_stages: int = 4
-    fine_hidden: int = 64
+    fine_hidden: int = 48
     has_wide_beliefs: bool = True
     open_reach: float = 100.0
     keeps_chip_waves: bool = True

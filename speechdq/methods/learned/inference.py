@@ -31,9 +31,9 @@ class Inference:
         self._first_state = model.weights["first_state"][:, None]
         self._band_state = model.weights["band_state"].T.copy()
         stage_count = len(model.design.memories)
-        self._stages: list[Stage] = []
-        for number in range(stage_count):
-            self._stages.append(Stage(model, number, hop, self._cells, self._stages[-1] if number else None))
+        self._stages = [Stage(model, 0, hop, self._cells, earlier=None)]
+        for number in range(1, stage_count):
+            self._stages.append(Stage(model, number, hop, self._cells, earlier=self._stages[-1]))
         # One more input takes what the last stage's layers write.
         self._inputs = [StageInput(model.design, number, hop) for number in range(stage_count + 1)]
         for earlier, later in zip(self._inputs, self._inputs[2:], strict=False):
@@ -43,14 +43,14 @@ class Inference:
 
     def __call__(self, cells: Cells) -> np.ndarray:
         self._start_from_levels(self._cells.add(cells))
-        last_stage = self._stages[-1]
-        for number, stage in enumerate(self._stages):
-            following = self._inputs[number + 1]
-            finished = stage.update(self._inputs[number], following)
-            if finished.start == finished.stop:
+        *earlier_stages, last_stage = self._stages
+        for stage, given, following in zip(earlier_stages, self._inputs, self._inputs[1:], strict=False):
+            if _is_empty(stage.update(given, following)):
                 return np.zeros(0)
-            if stage is not last_stage:
-                stage.pass_on(following)
+            stage.pass_on(following)
+        finished = last_stage.update(*self._inputs[-2:])
+        if _is_empty(finished):
+            return np.zeros(0)
 
         restored = last_stage.posterior_mean(finished)
         geometry = self._cells.geometry[finished]
@@ -73,3 +73,7 @@ class Inference:
         state = first.state.grow(len(heard))
         np.multiply(heard[:, None], self._first_state, out=state)
         state += self._band_state
+
+
+def _is_empty(frames: slice) -> bool:
+    return frames.start == frames.stop

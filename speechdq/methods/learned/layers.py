@@ -84,7 +84,7 @@ class StageLayers:
 def _normalized(trunk: np.ndarray) -> np.ndarray:
     """Each frame scaled to a mean square of about 1."""
     power = np.einsum("ij,ij->i", trunk, trunk) / trunk.shape[1]
-    return trunk / np.sqrt(power + NORM_FLOOR)[:, None]
+    return trunk * (1 / np.sqrt(power + NORM_FLOOR))[:, None]
 
 
 @lru_cache(maxsize=4)

@@ -71,8 +71,9 @@ class Blocks(NamedTuple):
             _OUTER: np.maximum(lower, -upper) > _OUTER_GAP * width,
             _CHANGES: changes,
             _AT_ZERO: magnitude < _NEAR_ZERO * width,
-            _DITHER: dither_variance,
         }
+        if np.any(cells.dither):
+            quantities[_DITHER] = dither_variance
         if cells.nominal_width is not None:
             is_open = in_blocks(cells.is_open)
             added_half_width = 0.5 * (open_reach - 1) * width

@@ -5,14 +5,23 @@ offset. Each convolution is then a matrix product with a list of rows, which nev
 The *planes* are the layer's inputs: the next frame's state, the band powers, the context and the harmonics.
 """
 
-import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from speechdq._support.jit import kernel, subroutine
-from speechdq._support.vectors import LANES, aligned_zeros, load, load_splat, maximum, multiply_add, splat, store
+from speechdq._support.vectors import (
+    LANES,
+    aligned_zeros,
+    load,
+    load_splat,
+    maximum,
+    multiply_add,
+    rounded_up,
+    splat,
+    store,
+)
 from speechdq.methods.learned.design import BANDS
 
 MARGIN = 16
@@ -90,7 +99,7 @@ class Layer:
 
 
 def whole_tiles(count: int) -> int:
-    return TILE * math.ceil(count / TILE)
+    return rounded_up(count, TILE)
 
 
 def new_rows(frames: int, channels: int) -> np.ndarray:

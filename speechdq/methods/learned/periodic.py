@@ -49,10 +49,9 @@ def _has_short_period(levels: np.ndarray) -> np.ndarray:
     is_periodic = np.zeros(len(levels), bool)
     # Such a wave changes its level in each eighth of the block, and spans the same range in all of them.
     parts = levels[:, : _REPEATS_PER_BLOCK * longest].reshape(len(levels), _REPEATS_PER_BLOCK, longest)
-    highest = parts.max(axis=2, initial=-np.inf)
-    lowest = parts.min(axis=2, initial=np.inf)
-    is_steady = (highest == highest[:, :1]) & (lowest == lowest[:, :1]) & (lowest < highest)
-    suspects = np.flatnonzero(is_steady.all(axis=1))
+    # The first two rule out most blocks, for a quarter of the work.
+    suspects = np.flatnonzero(_span_one_range(parts[:, :2]))
+    suspects = suspects[_span_one_range(parts[suspects])]
 
     # A period must first repeat a short start, which rules out nearly all of them cheaply.
     starts = sliding_window_view(levels[suspects, : 2 * longest], longest, axis=1)
@@ -62,6 +61,13 @@ def _has_short_period(levels: np.ndarray) -> np.ndarray:
         period = shift + 1
         is_periodic[suspects[number]] |= np.array_equal(block[period:], block[:-period])
     return is_periodic
+
+
+def _span_one_range(parts: np.ndarray) -> np.ndarray:
+    """For each row of parts."""
+    highest = parts.max(axis=2, initial=-np.inf)
+    lowest = parts.min(axis=2, initial=np.inf)
+    return ((highest == highest[:, :1]) & (lowest == lowest[:, :1]) & (lowest < highest)).all(axis=1)
 
 
 def _sharp_edges(geometry: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def propose(survey: Survey, base: Take | None) -> Iterator[Proposal]:
     if len(samples) < _RUN or len(survey.values) < 3:
         return
     search = _Search(base, survey.precision)
-    takes = search.takes_in(base.snapped(samples) if base else samples)
+    takes = search.takes_in(samples)
     if takes:
         # Each has earned its price on the samples that it was found in, which need not be among the judged ones.
         yield OnGrids(base, tuple(takes), survey.precision).proposal(survey, evidence.LEAST_MARGIN_BITS)
@@ -54,6 +54,8 @@ def propose(survey: Survey, base: Take | None) -> Iterator[Proposal]:
 def _without_silence(samples: np.ndarray) -> np.ndarray:
     """A zero between two others says nothing new."""
     is_zero = samples == 0
+    if not is_zero.any():
+        return samples
     return samples[~(is_zero & np.roll(is_zero, 1) & np.roll(is_zero, -1))]
 
 
@@ -68,11 +70,14 @@ class _Search:
 
     def takes_in(self, samples: np.ndarray) -> list[Take]:
         windows = _in_windows(samples)
-        suspects = windows[self._hides_a_grid(windows)]
+        is_suspect = self._hides_a_grid(windows)
         # The windows of a short signal may each be too sparse to show what the whole does.
         is_short = len(windows) < 16
-        if not (len(suspects) or (is_short and (self.base is None or self._hides_a_grid(samples[None])[0]))):
+        if not (is_suspect.any() or (is_short and (self.base is None or self._hides_a_grid(samples[None])[0]))):
             return []
+        if self.base:
+            samples = self.base.snapped(samples)
+        suspects = _in_windows(samples)[is_suspect]
         overall = self._best_take(samples, tables=True)
         takes = [overall] if overall else []
 
