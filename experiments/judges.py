@@ -1,11 +1,18 @@
-"""Two judges that are no part of the training loss, on 16 kHz English speech. Needs the [experiments] extra.
+"""Three judges that are no part of the training loss, on 16 kHz English speech. Needs the [experiments] extra.
 
-One is the share of words that PocketSphinx reads otherwise than in the clean speech. The other is the overall
-score of DNSMOS, a network that predicts listeners' ratings without a reference.
+Two are recognisers, each scored by the share of words that it reads otherwise than in the clean speech: PocketSphinx,
+and Whisper, which is downloaded from Hugging Face on first use. The third is the overall score of DNSMOS, a network
+that predicts listeners' ratings without a reference.
 """
+
+import re
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pocketsphinx
+import torch
+import transformers
 from common import arguments, cells_of, clips, report
 from speechmos import dnsmos
 
@@ -14,16 +21,53 @@ from speechdq._support.parallel import run_tasks
 from speechdq._support.validation import as_jobs
 
 RATE = 16_000
-CONDITIONS = (("uniform", 4), ("alaw", 4), ("uniform", 6))
+CONDITIONS = (("uniform", 3), ("uniform", 4), ("uniform", 6), ("alaw", 4))
+WHISPER = "openai/whisper-base"
+# Several times what speech needs. On noise, Whisper can repeat itself without end.
+MOST_TOKENS_PER_SECOND = 12
 
 
-def judged(signal):
-    """The words, and the score. A fresh decoder each time, since one adapts to what it has heard."""
-    decoder, signal = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL"), signal.clip(-1, 1)
+class Verdict(NamedTuple):
+    """The words that each recogniser hears, by its name, and the score of DNSMOS."""
+
+    words: dict[str, list[str]]
+    dnsmos: float
+
+
+def heard_by_pocketsphinx(signal):
+    """A fresh decoder each time, since one adapts to what it has heard."""
+    decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
     decoder.start_utt()
     decoder.process_raw(np.round(32767 * signal).astype("<i2").tobytes(), full_utt=True)
     decoder.end_utt()
-    return decoder.hyp().hypstr.split() if decoder.hyp() else [], dnsmos.run(signal, RATE)["ovrl_mos"]
+    return decoder.hyp().hypstr.split() if decoder.hyp() else []
+
+
+@cache
+def whisper():
+    torch.set_num_threads(1)
+    transformers.logging.set_verbosity_error()
+    processor = transformers.WhisperProcessor.from_pretrained(WHISPER)
+    return processor, transformers.WhisperForConditionalGeneration.from_pretrained(WHISPER)
+
+
+def heard_by_whisper(signal):
+    """By greedy decoding, and without case or punctuation."""
+    processor, model = whisper()
+    features = processor(signal, sampling_rate=RATE, return_tensors="pt").input_features
+    most_tokens = int(MOST_TOKENS_PER_SECOND * min(len(signal) / RATE, 30)) + 1
+    tokens = model.generate(features, language="en", task="transcribe", max_new_tokens=most_tokens)
+    text = processor.decode(tokens[0], skip_special_tokens=True)
+    return re.findall(r"[\w']+", text.lower())
+
+
+RECOGNISERS = {"pocketsphinx": heard_by_pocketsphinx, "whisper": heard_by_whisper}
+
+
+def judged(signal):
+    signal = signal.clip(-1, 1)
+    words = {name: recognise(signal) for name, recognise in RECOGNISERS.items()}
+    return Verdict(words, dnsmos.run(signal, RATE)["ovrl_mos"])
 
 
 def edit_distance(first, second):
@@ -35,33 +79,35 @@ def edit_distance(first, second):
     return row[-1]
 
 
-def versions_judged(clean):
-    """For each version: the words changed, the words in all, and the score."""
+def verdicts_on(clean):
+    """By input and method."""
     verdicts = {("clean", ""): judged(clean)}
     for law, bits in CONDITIONS:
         cells = cells_of(clean, bits, law)
         for method in ("quantized", "cp", "learned"):
             signal = cells.level if method == "quantized" else speechdq.restore(cells, RATE, method, jobs=1)
             verdicts[f"{law} {bits}", method] = judged(signal)
-    spoken = verdicts["clean", ""][0]
-    return {key: (edit_distance(spoken, words), len(spoken), score) for key, (words, score) in verdicts.items()}
+    return verdicts
+
+
+def share_changed(recogniser, clean_verdicts, verdicts):
+    spoken = [verdict.words[recogniser] for verdict in clean_verdicts]
+    heard = [verdict.words[recogniser] for verdict in verdicts]
+    return sum(map(edit_distance, spoken, heard)) / sum(map(len, spoken))
 
 
 if __name__ == "__main__":
-    options, rows = arguments(__doc__), []
+    options = arguments(__doc__)
     signals = [clean for clean, rate in clips(options) if rate == RATE]
     if not signals:
-        raise SystemExit(f"{options.corpus} has no recording at {RATE} Hz, which both judges need")
-    results = list(run_tasks(versions_judged, signals, jobs=as_jobs(options.jobs)))
-    for key in results[0]:
-        changed, words, score = np.mean([result[key] for result in results], axis=0)
-        rows.append(
-            {
-                "input": key[0],
-                "method": key[1],
-                "files": len(results),
-                "words_changed": changed / words,
-                "dnsmos": score,
-            }
-        )
+        raise SystemExit(f"{options.corpus} has no recording at {RATE} Hz, which all judges need")
+    results = list(run_tasks(verdicts_on, signals, jobs=as_jobs(options.jobs)))
+    on_clean = [result["clean", ""] for result in results]
+
+    rows = []
+    for condition, method in results[0]:
+        verdicts = [result[condition, method] for result in results]
+        row = {"input": condition, "method": method, "files": len(verdicts)}
+        row |= {f"{name}_words_changed": share_changed(name, on_clean, verdicts) for name in RECOGNISERS}
+        rows.append(row | {"dnsmos": np.mean([verdict.dnsmos for verdict in verdicts])})
     report(options, "judges", rows)
