@@ -1,10 +1,11 @@
 """Compilation of inner loops, by numba.
 
-This module relies on numba's private interfaces, in two ways. Where a release of numba lacks one of them, it
+This module relies on numba's private interfaces, in three ways. Where a release of numba lacks one of them, it
 falls back to plain numba, which gives the same results more slowly.
 
 - Options that numba does not document: see ``_PRIVATE_OPTIONS``.
 - The insides of its disk cache: see ``_streamline``.
+- The insides of its compiler: see ``linking``.
 """
 
 import logging
@@ -29,11 +30,17 @@ _PRIVATE_OPTIONS = {
     # No kernel is called from C.
     "no_cfunc_wrapper": True,
 }
+# The latest release that ``linking`` was tested on. With a later one, a fault there could crash the process.
+_TAKES_SHORTCUTS = numba.version_info.short <= (0, 68)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk wherever a cache can be written."""
     options = _options()
+    if _TAKES_SHORTCUTS:
+        from speechdq._support import linking
+
+        options["pipeline_class"] = linking.KernelCompiler
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -45,20 +52,22 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A part of a kernel. Python must not call it: leaving out that entry halves the compile time."""
-    return numba.njit(**_options(no_cpython_wrapper=True))(function)
+    return _part(function, _options(no_cpython_wrapper=True))
 
 
 def inlined(function: Function) -> Function:
     """A part of an inner loop, which must be inlined for the loop to vectorise."""
-    return numba.njit(**_options(no_cpython_wrapper=True, forceinline=True))(function)
+    return _part(function, _options(no_cpython_wrapper=True, forceinline=True))
 
 
-def merged(function: Function) -> Function:
-    """A part that is compiled only within its caller.
+def _part(function: Function, options: dict[str, Any]) -> Function:
+    if not _TAKES_SHORTCUTS:
+        return numba.njit(**options)(function)
+    from speechdq._support import linking
 
-    numba optimises all that a function calls over again, at every level. So this saves time atop a deep chain of calls.
-    """
-    return numba.njit(inline="always", **_options())(function)
+    compiled = numba.njit(pipeline_class=linking.PartCompiler, **options)(function)
+    linking.take_constants_as_variables(compiled)
+    return compiled
 
 
 def _options(**more_private: bool) -> dict[str, Any]:

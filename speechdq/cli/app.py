@@ -111,4 +111,6 @@ def main() -> None:
     except OSError:
         # What could not be written would fail again, noisily, as Python exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    # Python would look through all that compiling left behind, only to free it a moment before the process ends.
+    gc.freeze()
     sys.exit(code)

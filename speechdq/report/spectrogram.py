@@ -59,8 +59,14 @@ class Spectrogram:
 
     def as_png(self, peak: float) -> bytes:
         """With no axes or margins, so that a place in the picture is a time."""
-        from matplotlib.image import imsave
+        # matplotlib's own writer takes several times as long, and its files are larger.
+        from matplotlib import colormaps
+        from PIL import Image
 
+        colours = colormaps["magma"]
+        shares = (self.decibels(peak)[::-1] - TOP_DB) / RANGE_DB + 1
+        picture = Image.fromarray((shares * colours.N).clip(0, colours.N - 1).astype(np.uint8))
+        picture.putpalette(colours(np.arange(colours.N), bytes=True)[:, :3].tobytes())
         stream = io.BytesIO()
-        imsave(stream, self.decibels(peak), TOP_DB - RANGE_DB, TOP_DB, cmap="magma", format="png", origin="lower")
+        picture.save(stream, format="png")
         return stream.getvalue()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from speechdq._support.jit import merged, subroutine
+from speechdq._support.jit import subroutine
 
 # Below this, a product with the matrix is as fast.
 _SHORTEST = 16
@@ -145,12 +145,12 @@ def synthesise(plan: CosinePlan, coefficients: np.ndarray, samples: np.ndarray) 
         _unpack_samples(reordered, samples)
 
 
-@merged
+@subroutine
 def _place(sample: int, length: int) -> int:
     return length - 1 - sample // 2 if sample % 2 else sample // 2
 
 
-@merged
+@subroutine
 def _pack_samples(samples: np.ndarray, data: np.ndarray) -> None:
     half = len(data)
     length = 2 * half
@@ -161,7 +161,7 @@ def _pack_samples(samples: np.ndarray, data: np.ndarray) -> None:
         data[half // 2] = complex(samples[length - 2], samples[length - 1])
 
 
-@merged
+@subroutine
 def _unpack_coefficients(plan: CosinePlan, spectrum: np.ndarray, coefficients: np.ndarray) -> None:
     length = plan.length
     half = length // 2
@@ -173,7 +173,7 @@ def _unpack_coefficients(plan: CosinePlan, spectrum: np.ndarray, coefficients: n
         coefficients[np.uint64(length - k)] = -pair.imag
 
 
-@merged
+@subroutine
 def _pack_coefficients(plan: CosinePlan, coefficients: np.ndarray) -> None:
     length = plan.length
     half = length // 2
@@ -186,7 +186,7 @@ def _pack_coefficients(plan: CosinePlan, coefficients: np.ndarray) -> None:
         data[k] = plan.own[k] * own + (plan.mirrored[mirror] * mirrored).conjugate()
 
 
-@merged
+@subroutine
 def _unpack_samples(packed: np.ndarray, samples: np.ndarray) -> None:
     half = len(packed)
     length = 2 * half
@@ -249,7 +249,7 @@ def _fft(data: np.ndarray, spare: np.ndarray, roots: np.ndarray) -> bool:
     return swapped
 
 
-@merged
+@subroutine
 def _odd_pass(data: np.ndarray, out: np.ndarray, roots: np.ndarray, radix: int, stride: int) -> None:
     size = len(data)
     part = size // radix

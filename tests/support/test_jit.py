@@ -7,6 +7,7 @@ WITH_PLAIN_NUMBA = """
 from speechdq._support import jit
 jit._knows_option = lambda name: False
 jit._streamline = lambda cache: None
+jit._TAKES_SHORTCUTS = False
 import numpy as np
 from speechdq.adpcm.g726 import G726
 print(G726().encode(0.3 * np.sin(np.arange(50))).tolist())

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from speechdq._support.cancelling import stop_if_cancelled
-from speechdq._support.jit import kernel, merged, subroutine
+from speechdq._support.jit import kernel, subroutine
 from speechdq._support.vectors import LANES, aligned_zeros, clip, load, splat, store
 from speechdq.solvers.frames.exact.lane_transform import LanePlan, lane_plan, reflect_coefficients
 
@@ -164,7 +164,7 @@ def _start_next(plan: LanePlan, queue: _Queue, lanes: _Lanes, lane: int) -> None
     lanes.periods[lane] = 0
 
 
-@merged
+@subroutine
 def _iterate(plan: LanePlan, lanes: _Lanes) -> None:
     for at in range(0, lanes.point.size, LANES):
         point = load(lanes.point, at)
@@ -219,7 +219,7 @@ def _adapt_steps(lanes: _Lanes) -> None:
         lanes.step[lane] = step
 
 
-@merged
+@subroutine
 def _restart(lanes: _Lanes) -> None:
     """Restate the point in the new step, and make it the anchor."""
     step_factor = load(lanes.step_factor, 0)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from speechdq._support.jit import inlined, merged, subroutine
+from speechdq._support.jit import inlined, subroutine
 from speechdq._support.vectors import LANES, load, splat, store
 
 Point = tuple[Any, Any]
@@ -34,7 +34,7 @@ def scrambled_places(radices: list[int]) -> np.ndarray:
     return np.arange(np.prod(radices)).reshape(radices).T.ravel()
 
 
-@merged
+@subroutine
 def transform(data: np.ndarray, spare: np.ndarray, radices: np.ndarray, roots: np.ndarray) -> None:
     """``roots`` holds the roots of unity, shaped (points, 2). ``spare`` is as large as the data."""
     _pass(data, spare, roots, len(roots), radices[0], _SPLIT)
@@ -47,7 +47,7 @@ def transform(data: np.ndarray, spare: np.ndarray, radices: np.ndarray, roots: n
             span //= radices[number]
 
 
-@merged
+@subroutine
 def transform_back(data: np.ndarray, spare: np.ndarray, radices: np.ndarray, roots: np.ndarray) -> None:
     """The inverse of ``transform``, times the number of points."""
     block = len(roots) // radices[0]

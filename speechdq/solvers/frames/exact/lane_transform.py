@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from speechdq._support.jit import merged, subroutine
+from speechdq._support.jit import subroutine
 from speechdq._support.vectors import clip, load, splat
 from speechdq.solvers.cosine import fft_size
 from speechdq.solvers.frames.exact.lane_fft import (
@@ -82,7 +82,7 @@ def _group_matrices(rows: np.ndarray, bin_pairs: np.ndarray) -> np.ndarray:
     return matrices
 
 
-@merged
+@subroutine
 def reflect_coefficients(plan: LanePlan, data: np.ndarray, spare: np.ndarray, thresholds: np.ndarray) -> None:
     """In place, change each DCT coefficient w of each lane to ``w - 2 clip(w, -threshold, threshold)``."""
     transform(data, spare, plan.radices, plan.roots)

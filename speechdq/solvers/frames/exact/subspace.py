@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from speechdq._support.jit import merged, subroutine
+from speechdq._support.jit import subroutine
 from speechdq._support.lapack import factorise_in_place, lu_address
 from speechdq.solvers.cosine import CosinePlan, analyse, cosine_plan, synthesise, write_block
 
@@ -148,7 +148,7 @@ def complete(
     return False
 
 
-@merged
+@subroutine
 def _complete_roughly(space: int, factors: Factors, work: Workspace, pins: np.ndarray, out: np.ndarray) -> None:
     length = work.plan.length
     coefficients = out[:length]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from speechdq._support.cancelling import stop_if_cancelled
-from speechdq._support.jit import kernel, merged, subroutine
+from speechdq._support.jit import kernel, subroutine
 from speechdq.solvers.frames.exact.basis import Basis, distance_to_other_pin, has_side, jitter, pinned_value, set_range
 from speechdq.solvers.frames.exact.subspace import (
     DUAL,
@@ -125,7 +125,7 @@ def _walk_on(bases: Basis, factors: Factors, work: Workspace, state: Walk, legs:
             state.legs[0] = 0
 
 
-@merged
+@subroutine
 def _walk_a_leg(basis: Basis, factors: Factors, work: Workspace, state: Walk) -> int:
     """Returns why it ended. On arrival, the basis has the values of its vertex."""
     if _find_vertex(basis, factors, work, state):
@@ -148,7 +148,7 @@ def _walk_a_leg(basis: Basis, factors: Factors, work: Workspace, state: Walk) ->
     return _UNDER_WAY
 
 
-@merged
+@subroutine
 def _find_vertex(basis: Basis, factors: Factors, work: Workspace, state: Walk) -> bool:
     """Also set the course towards it. Returns whether it lies in the ranges."""
     count = len(basis.value)
@@ -168,7 +168,7 @@ def _find_vertex(basis: Basis, factors: Factors, work: Workspace, state: Walk) -
     return is_optimal
 
 
-@merged
+@subroutine
 def _pivot(basis: Basis, factors: Factors, work: Workspace, state: Walk, blocker: int) -> bool:
     """The blocker's free value is at its end, so its pinned one is let go. Returns False if that fails.
 
@@ -205,7 +205,7 @@ def _pivot(basis: Basis, factors: Factors, work: Workspace, state: Walk, blocker
     return True
 
 
-@merged
+@subroutine
 def _find_direction(basis: Basis, factors: Factors, work: Workspace, variable: int) -> bool:
     """How the free values follow this variable's pinned one. That is also the next correction of its space."""
     space = DUAL if basis.is_basic[variable] else PRIMAL
