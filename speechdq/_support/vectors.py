@@ -17,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_HALF_VECTOR = ir.VectorType(ir.FloatType(), LANES // 2)
 _CACHE_LINE_BYTES = 64
 
 
@@ -76,6 +77,18 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def load_twice(typing: Any, array: Any, offset: Any) -> Any:
+    """Half a vector, in both halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *arguments), _HALF_VECTOR.as_pointer())
+        half = builder.load(address, align=4)
+        return builder.shuffle_vector(half, half, ir.VectorType(ir.IntType(32), LANES)(2 * list(range(LANES // 2))))
+
+    return _vector(array, types.intp), generate
+
+
+@intrinsic
 def store_folded(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Store half a vector: the sum of this one's two halves."""
 
@@ -84,7 +97,7 @@ def store_folded(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         values = arguments[2]
         lower = builder.shuffle_vector(values, values, lane_numbers(list(range(LANES // 2))))
         upper = builder.shuffle_vector(values, values, lane_numbers(list(range(LANES // 2, LANES))))
-        address = builder.bitcast(_address(context, builder, array, *arguments[:2]), lower.type.as_pointer())
+        address = builder.bitcast(_address(context, builder, array, *arguments[:2]), _HALF_VECTOR.as_pointer())
         builder.store(builder.fadd(lower, upper), address, align=4)
 
     return types.void(array, types.intp, _vector), generate
@@ -101,13 +114,26 @@ def splat(typing: Any, value: Any) -> Any:
     return _vector(types.float32), lambda _, builder, __, values: _in_every_lane(builder, values[0])
 
 
+def _one_number(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    return builder.load(builder.bitcast(_address(context, builder, kind, array, offset), ir.FloatType().as_pointer()))
+
+
+@intrinsic
+def element(typing: Any, array: Any, offset: Any) -> Any:
+    """One number. It is found as by ``load``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _one_number(context, builder, array, *arguments)
+
+    return types.float32(array, types.intp), generate
+
+
 @intrinsic
 def load_splat(typing: Any, array: Any, offset: Any) -> Any:
     """One number in every lane. It is found as by ``load``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, array, *arguments), ir.FloatType().as_pointer())
-        return _in_every_lane(builder, builder.load(address))
+        return _in_every_lane(builder, _one_number(context, builder, array, *arguments))
 
     return _vector(array, types.intp), generate
 

@@ -8,10 +8,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from speechdq._support.jit import kernel
-from speechdq._support.vectors import LANES, load, store_folded
+from speechdq._support.vectors import load, store_folded
 from speechdq.methods.learned import repeats, snippets
 from speechdq.methods.learned.design import BLOCKS_BEFORE, SNIPPET_BINS, SNIPPET_FEATURES, SNIPPET_PARTS, Design
-from speechdq.methods.learned.snippets import Snippets
+from speechdq.methods.learned.snippets import GAINS, Analyser, Signals, Snippets
 from speechdq.training.tensors import as_array, shifted
 
 # An untrained fine step should change little.
@@ -32,7 +32,7 @@ class FineStep(nn.Module):
         super().__init__()
         self.read = nn.Linear(SNIPPET_FEATURES, design.fine_hidden)
         self.context = nn.Linear(design.trunk, design.fine_hidden)
-        self.gains = nn.Linear(design.fine_hidden, SNIPPET_PARTS * SNIPPET_BINS)
+        self.gains = nn.Linear(design.fine_hidden, GAINS)
         with torch.no_grad():
             self.gains.weight.mul_(_STARTING_SCALE)
             self.gains.bias.zero_()
@@ -50,7 +50,7 @@ class FineStep(nn.Module):
         estimates = _with_past(estimate[:, 1:])
         observed = _with_past(frames[:, :, hop:])
         lags = earlier.lags if earlier else [repeats.find_lags(own) for own in estimates]
-        examples = list(map(Snippets.of, estimates, observed, lags, as_array(noise[..., 0])))
+        examples = [described(signals) for signals in map(Signals, estimates, observed, lags, as_array(noise[..., 0]))]
 
         features = torch.from_numpy(np.stack([example.features for example in examples]))
         weighed = _Weighed.apply(self._gains_for(features, summary), examples)
@@ -68,18 +68,29 @@ class FineStep(nn.Module):
         return self.gains(hidden.relu_()).flatten(1, 2)
 
 
+def described(signals: Signals) -> Snippets:
+    """Those of all frames."""
+    hop = signals.estimate.shape[1]
+    out = Snippets.empty(len(signals.noise) * snippets.per_block(hop))
+    _describe(signals, Analyser.of(hop), out)
+    return out
+
+
 class _Weighed(torch.autograd.Function):
-    """``Snippets.weighed`` of each example: (batch, snippets, 2 * bins)."""
+    """``snippets.weigh`` of each example: (batch, snippets, 2 * bins)."""
 
     @staticmethod
     def forward(ctx: Any, gains: Tensor, examples: list[Snippets]) -> Tensor:
         ctx.examples = examples
-        return torch.from_numpy(np.stack(list(map(Snippets.weighed, examples, as_array(gains))))).flatten(2)
+        weighed = np.empty((*gains.shape[:2], 2 * SNIPPET_BINS), np.float32)
+        for example, own_gains, out in zip(examples, as_array(gains), weighed, strict=True):
+            _weigh(example, own_gains, out)
+        return torch.from_numpy(weighed)
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
         (grad_weighed,) = map(as_array, gradients)
-        grad_gains = np.empty((*grad_weighed.shape[:2], SNIPPET_PARTS * SNIPPET_BINS), np.float32)
+        grad_gains = np.empty((*grad_weighed.shape[:2], GAINS), np.float32)
         for example, grad_sums, out in zip(ctx.examples, grad_weighed, grad_gains, strict=True):
             _dot_parts(example.parts, grad_sums, out)
             out *= example.limits
@@ -87,12 +98,24 @@ class _Weighed(torch.autograd.Function):
 
 
 @kernel
+def _describe(signals: Signals, analyser: Analyser, out: Snippets) -> None:
+    per_block = len(out.features) // len(signals.noise)
+    for frame in range(len(signals.noise)):
+        snippets.describe(signals, frame, analyser, out, frame * per_block)
+
+
+@kernel
+def _weigh(own: Snippets, gains: np.ndarray, out: np.ndarray) -> None:
+    snippets.weigh(own, gains, out)
+
+
+@kernel
 def _dot_parts(parts: np.ndarray, others: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` with the dot product, in each bin, of each part and its snippet's row of ``others``."""
-    for snippet in range(len(parts)):
+    for snippet in range(len(out)):
         other = load(others[snippet], 0)
         for part in range(SNIPPET_PARTS):
-            store_folded(out[snippet], part * SNIPPET_BINS, load(parts[snippet], part * LANES) * other)
+            store_folded(out[snippet], part * SNIPPET_BINS, load(parts[snippet * SNIPPET_PARTS + part], 0) * other)
 
 
 def _with_past(second_blocks: Tensor) -> np.ndarray:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from speechdq.methods.learned import repeats, snippets
-from speechdq.methods.learned.design import BLOCKS_BEFORE, SNIPPET_BINS, SNIPPET_PARTS, hop_length
-from speechdq.methods.learned.snippets import Snippets
+from speechdq.methods.learned.design import BLOCKS_BEFORE, SNIPPET_PARTS, hop_length
+from speechdq.methods.learned.snippets import Signals
 
 FRAMES = 5
 RATES = [8000, 11025, 16000, 48000]
@@ -28,14 +28,13 @@ def test_repeats_lie_whole_periods_away(rate, hertz):
 
 @pytest.mark.parametrize("rate", RATES)
 def test_snippets_of_a_low_tone_add_up_to_it(rate):
+    fine_step = pytest.importorskip("speechdq.training.fine_step")
     hop = hop_length(rate)
     tone = in_blocks(np.sin(2 * np.pi * 500 * np.arange(rate) / rate), hop)
-    own = Snippets.of(np.zeros_like(tone), tone, repeats.find_lags(tone), noise=np.ones(FRAMES, np.float32))
+    signals = Signals(np.zeros_like(tone), tone, repeats.find_lags(tone), noise=np.ones(FRAMES, np.float32))
 
     # With no estimate, the residual is the tone.
-    gains = np.zeros((len(own.parts), SNIPPET_PARTS, SNIPPET_BINS), np.float32)
-    gains[:, 1] = 1
-    weighed = own.weighed(gains.reshape(len(gains), -1)).reshape(len(gains), -1)
+    weighed = fine_step.described(signals).parts[1::SNIPPET_PARTS]
     overlaps = np.hstack([weighed[:-1], weighed[1:]]) @ snippets.synthesis(hop).T
     first = BLOCKS_BEFORE * hop + overlaps.shape[1]
     assert overlaps.ravel() == pytest.approx(tone.ravel()[first : first + overlaps.size], abs=0.03)

@@ -1,61 +1,81 @@
-"""A fully connected layer. BLAS would start threads of its own, which spin on cores that others need."""
+"""A fully connected layer for kernels. BLAS would start threads of its own, which spin on cores that others need."""
 
 import numpy as np
 
-from speechdq._support.jit import kernel
+from speechdq._support.jit import kernel, subroutine
 from speechdq._support.vectors import LANES, load, load_splat, multiply_add, rounded_up, store
 
-# Rows are taken this many at a time; their sums fill twelve of AVX2's sixteen registers.
-_TILE = 6
+TILE = 6
+"""Rows are taken this many at a time; their sums fill twelve of AVX2's sixteen registers."""
 
 
-class Layer:
-    """``weight`` is (outputs, inputs)."""
+def packed(weight: np.ndarray, bias: np.ndarray | float = 0.0) -> np.ndarray:
+    """From (outputs, inputs) to (groups of outputs, the inputs and then the bias, lanes)."""
+    output_count, input_count = weight.shape
+    padded = np.zeros((rounded_up(output_count, LANES), input_count + 1), np.float32)
+    padded[:output_count, :-1] = weight
+    padded[:output_count, -1] = bias
+    return padded.reshape(-1, LANES, input_count + 1).swapaxes(1, 2).copy()
 
-    def __init__(self, weight: np.ndarray, bias: np.ndarray | float = 0.0) -> None:
-        self._width, self._input_count = weight.shape
-        padded = np.zeros((rounded_up(self._width, LANES), self._input_count + 1), np.float32)
-        padded[: self._width, :-1] = weight
-        padded[: self._width, -1] = bias
-        # (groups of outputs, the inputs and then the bias, lanes)
-        self._packed = padded.reshape(-1, LANES, self._input_count + 1).swapaxes(1, 2).copy()
 
-    def __call__(self, *inputs: np.ndarray) -> np.ndarray:
-        """(rows, outputs), of these float32 arrays side by side."""
-        rows = np.concatenate(inputs, axis=1) if len(inputs) > 1 else inputs[0]
-        return self.at(rows.ravel(), np.arange(len(rows)) * self._input_count)
+def new_rows(count: int, width: int) -> np.ndarray:
+    """Room for a layer's outputs, which are written in whole vectors."""
+    return np.zeros((count, rounded_up(width, LANES)), np.float32)
 
-    def at(self, source: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        """Of rows that start at these places in one flat array, where they may overlap. No bound is checked."""
-        in_whole_tiles = np.zeros(rounded_up(len(starts), _TILE), np.intp)
-        in_whole_tiles[: len(starts)] = starts
-        outputs = np.empty((len(in_whole_tiles), len(self._packed) * LANES), np.float32)
-        _apply(self._packed, source, in_whole_tiles, outputs)
-        return outputs[: len(starts), : self._width]
+
+def applied(layer: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    """``apply``, for a call from Python."""
+    outputs = new_rows(len(inputs), len(layer) * LANES)
+    _apply_to_all(layer, inputs, outputs)
+    return outputs
 
 
 @kernel
-def _apply(packed: np.ndarray, source: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
-    input_count = packed.shape[1] - 1
-    stride = out.shape[1]
-    for tile in range(len(starts) // _TILE):
-        row = tile * _TILE
-        for group in range(packed.shape[0]):
-            first_weight = group * (input_count + 1) * LANES
-            # A variable for each row of the tile, since only variables stay in registers. They start at the bias.
-            sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = load(packed, first_weight + input_count * LANES)
+def _apply_to_all(layer: np.ndarray, inputs: np.ndarray, out: np.ndarray) -> None:
+    apply(layer, inputs, len(inputs), out)
+
+
+@subroutine
+def apply(layer: np.ndarray, inputs: np.ndarray, count: int, out: np.ndarray) -> None:
+    """On the first ``count`` rows. A layer may read less than a row, or run on into the next. No bound is checked."""
+    input_count = layer.shape[1] - 1
+    stride = inputs.shape[1]
+    for group in range(len(layer)):
+        first_weight = group * (input_count + 1) * LANES
+        for tile in range((count + TILE - 1) // TILE):
+            # A variable for each row, since only variables stay in registers. The last row fills up the last tile.
+            row0 = tile * TILE
+            row1 = min(row0 + 1, count - 1)
+            row2 = min(row0 + 2, count - 1)
+            row3 = min(row0 + 3, count - 1)
+            row4 = min(row0 + 4, count - 1)
+            row5 = min(row0 + 5, count - 1)
+            sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = load(layer, first_weight + input_count * LANES)
             for number in range(input_count):
-                weight = load(packed, first_weight + number * LANES)
-                sum0 = multiply_add(load_splat(source, starts[row] + number), weight, sum0)
-                sum1 = multiply_add(load_splat(source, starts[row + 1] + number), weight, sum1)
-                sum2 = multiply_add(load_splat(source, starts[row + 2] + number), weight, sum2)
-                sum3 = multiply_add(load_splat(source, starts[row + 3] + number), weight, sum3)
-                sum4 = multiply_add(load_splat(source, starts[row + 4] + number), weight, sum4)
-                sum5 = multiply_add(load_splat(source, starts[row + 5] + number), weight, sum5)
-            start = row * stride + group * LANES
-            store(out, start, sum0)
-            store(out, start + stride, sum1)
-            store(out, start + 2 * stride, sum2)
-            store(out, start + 3 * stride, sum3)
-            store(out, start + 4 * stride, sum4)
-            store(out, start + 5 * stride, sum5)
+                weight = load(layer, first_weight + number * LANES)
+                sum0 = multiply_add(load_splat(inputs, row0 * stride + number), weight, sum0)
+                sum1 = multiply_add(load_splat(inputs, row1 * stride + number), weight, sum1)
+                sum2 = multiply_add(load_splat(inputs, row2 * stride + number), weight, sum2)
+                sum3 = multiply_add(load_splat(inputs, row3 * stride + number), weight, sum3)
+                sum4 = multiply_add(load_splat(inputs, row4 * stride + number), weight, sum4)
+                sum5 = multiply_add(load_splat(inputs, row5 * stride + number), weight, sum5)
+            store(out, row0 * out.shape[1] + group * LANES, sum0)
+            store(out, row1 * out.shape[1] + group * LANES, sum1)
+            store(out, row2 * out.shape[1] + group * LANES, sum2)
+            store(out, row3 * out.shape[1] + group * LANES, sum3)
+            store(out, row4 * out.shape[1] + group * LANES, sum4)
+            store(out, row5 * out.shape[1] + group * LANES, sum5)
+
+
+@subroutine
+def copy(values: np.ndarray, out: np.ndarray) -> None:
+    """To the start of ``out``."""
+    for i in range(len(values)):
+        out[i] = values[i]
+
+
+@subroutine
+def add(values: np.ndarray, sums: np.ndarray) -> None:
+    """From the start of ``values``."""
+    for i in range(len(sums)):
+        sums[i] += values[i]

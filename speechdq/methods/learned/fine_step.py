@@ -1,19 +1,24 @@
 """The fine step on a stream: a small network weighs the parts of each snippet, and their sum corrects the belief."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from speechdq._support.jit import kernel
+from speechdq._support.vectors import LANES, load, maximum, splat, store
 from speechdq.methods.learned import dense, repeats, snippets
 from speechdq.methods.learned.design import SNIPPET_BINS
 from speechdq.methods.learned.model import Model
-from speechdq.methods.learned.snippets import Snippets
+from speechdq.methods.learned.snippets import Analyser, Signals, Snippets
 from speechdq.methods.learned.tape import Tape
+
+# Their snippets fill whole tiles, and stay in the cache.
+_FRAMES_AT_ONCE = dense.TILE
 
 
 class FineInput(NamedTuple):
-    """For some frames. The first three are as in ``Snippets.of``, and ``summary`` is the normalized trunk."""
+    """For some frames. The first three are as in ``snippets.Signals``, and ``summary`` is the normalized trunk."""
 
     estimate: np.ndarray
     observed: np.ndarray
@@ -22,54 +27,96 @@ class FineInput(NamedTuple):
 
 
 class _Layers(NamedTuple):
-    read: dense.Layer
-    context: dense.Layer
-    gains: dense.Layer
+    read: np.ndarray
+    context: np.ndarray
+    gains: np.ndarray
+    synthesis: np.ndarray
+
+
+class _Room(NamedTuple):
+    """For the frames that are done at once. ``context`` has a row for each, and the later ones for each snippet.
+
+    Attributes:
+        weighed: the corrections' coefficients. Its first row keeps those of the snippet before.
+        overlaps: the correction's samples, where a snippet overlaps the one before.
+    """
+
+    analyser: Analyser
+    snippets: Snippets
+    context: np.ndarray
+    hidden: np.ndarray
+    gains: np.ndarray
+    weighed: np.ndarray
+    overlaps: np.ndarray
 
 
 class FineStep:
     """One stage's. It takes over the lags and the correction of the ``earlier`` stage's, which is a frame ahead."""
 
     def __init__(self, model: Model, stage: int, hop: int, earlier: "FineStep | None") -> None:
-        self._layers = _layers_of(model, stage)
-        self._hop = hop
+        self._layers = _layers_of(model, stage, hop)
         self._earlier = earlier
-        self._weighed = Tape(1, 2, SNIPPET_BINS)
+        count = _FRAMES_AT_ONCE * snippets.per_block(hop)
+        self._room = _Room(
+            Analyser.of(hop),
+            Snippets.empty(count),
+            context=dense.new_rows(_FRAMES_AT_ONCE, model.design.fine_hidden),
+            hidden=dense.new_rows(count, model.design.fine_hidden),
+            gains=dense.new_rows(count, snippets.GAINS),
+            weighed=dense.new_rows(1 + count, 2 * SNIPPET_BINS),
+            overlaps=dense.new_rows(count, hop // snippets.per_block(hop)),
+        )
         self.lags = Tape(1, repeats.SEARCHES_PER_BLOCK, 2)
         self.corrections = Tape(1, hop)
 
-    def __call__(self, given: FineInput, frames: slice) -> np.ndarray:
-        """(frames, hop): what to add to the belief's mean in the first block of each frame."""
-        earlier = self._earlier
-        lags = earlier.lags[frames].astype(np.intp) if earlier else repeats.find_lags(given.estimate)
-        self.lags.add(lags)
-
-        own = Snippets.of(given.estimate, given.observed, lags, given.noise)
-        count = len(own.features)
-        self._weighed.add(own.weighed(self._gains(own.features, given.summary)))
-
-        # Each snippet overlaps the one before.
-        weighed = self._weighed.latest(count + 1)
-        correction = _synthesis(self._hop).at(weighed.ravel(), np.arange(count) * weighed[0].size)
-        correction = correction.reshape(-1, self._hop)
-        self.corrections.add(correction + earlier.corrections[frames] if earlier else correction)
-        return self.corrections[frames]
-
-    def _gains(self, features: np.ndarray, summary: np.ndarray) -> np.ndarray:
-        """For each snippet, from its features and its frame's trunk."""
-        layers = self._layers
-        hidden = layers.read(features)
-        hidden = hidden.reshape(len(summary), -1, hidden.shape[1])
-        hidden += layers.context(summary)[:, None]
-        np.maximum(hidden, 0, out=hidden)
-        return layers.gains(hidden.reshape(len(features), -1))
-
-
-@cache
-def _synthesis(hop: int) -> dense.Layer:
-    return dense.Layer(snippets.synthesis(hop))
+    def correct(self, given: FineInput, frames: slice, means: np.ndarray) -> None:
+        """Add to the belief's means, which are those of each frame's first block."""
+        corrections = self.corrections.grow(len(means))
+        if self._earlier:
+            self.lags.add(self._earlier.lags[frames])
+            corrections[:] = self._earlier.corrections[frames]
+        else:
+            self.lags.add(repeats.find_lags(given.estimate))
+            corrections[:] = 0
+        signals = Signals(given.estimate, given.observed, self.lags[frames], given.noise)
+        _correct(self._layers, self._room, signals, given.summary, corrections, means)
 
 
 @lru_cache(maxsize=32)
-def _layers_of(model: Model, stage: int) -> _Layers:
-    return _Layers(*(dense.Layer(*model.layer(f"fine_steps.{stage}.{name}")) for name in _Layers._fields))
+def _layers_of(model: Model, stage: int, hop: int) -> _Layers:
+    learned = [dense.packed(*model.layer(f"fine_steps.{stage}.{name}")) for name in ("read", "context", "gains")]
+    return _Layers._make([*learned, dense.packed(snippets.synthesis(hop))])
+
+
+@kernel
+def _correct(
+    layers: _Layers, room: _Room, signals: Signals, summary: np.ndarray, corrections: np.ndarray, means: np.ndarray
+) -> None:
+    """Add this step's share to the corrections, and those to the means."""
+    per_block = len(room.hidden) // _FRAMES_AT_ONCE
+    step = means.shape[1] // per_block
+    width = room.hidden.shape[1]
+    for first in range(0, len(means), _FRAMES_AT_ONCE):
+        frame_count = min(_FRAMES_AT_ONCE, len(means) - first)
+        count = frame_count * per_block
+        for row in range(frame_count):
+            snippets.describe(signals, first + row, room.analyser, room.snippets, row * per_block)
+
+        # A snippet's gains follow from its features, and from its frame's trunk.
+        dense.apply(layers.read, room.snippets.features, count, room.hidden)
+        dense.apply(layers.context, summary[first:], frame_count, room.context)
+        for snippet in range(count):
+            hidden = room.hidden[snippet]
+            context = room.context[snippet // per_block]
+            for i in range(0, width, LANES):
+                store(hidden, i, maximum(load(hidden, i) + load(context, i), splat(np.float32(0))))
+        dense.apply(layers.gains, room.hidden, count, room.gains)
+
+        snippets.weigh(room.snippets, room.gains, room.weighed[1 : 1 + count])
+        dense.apply(layers.synthesis, room.weighed, count, room.overlaps)
+        dense.copy(room.weighed[count], room.weighed[0])
+        for row in range(frame_count):
+            correction = corrections[first + row]
+            for snippet in range(per_block):
+                dense.add(room.overlaps[row * per_block + snippet], correction[snippet * step : (snippet + 1) * step])
+            dense.add(correction, means[first + row])

@@ -10,7 +10,7 @@ frames as it can, and writes what the next one needs onto that one's tapes:
 
 import numpy as np
 
-from speechdq.methods.learned import design
+from speechdq.methods.learned import dense, design
 from speechdq.methods.learned.layers import first_layer
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL
@@ -28,6 +28,7 @@ class Inference:
         self._hop = hop
         self._cells = CellRecord(model.design, hop)
         self._first_trunk = first_layer(model)
+        self._trunk_width = model.design.trunk
         self._first_state = model.weights["first_state"][:, None]
         self._band_state = model.weights["band_state"].T.copy()
         stage_count = len(model.design.memories)
@@ -69,7 +70,8 @@ class Inference:
 
         windowed = np.concatenate([level[:-1], level[1:]], axis=1) * design.window(self._hop)
         heard = first.hear(windowed, level)
-        first.trunk.add(self._first_trunk(heard, facts))
+        trunk = dense.applied(self._first_trunk, np.concatenate([heard, facts], axis=1))
+        first.trunk.add(trunk[:, : self._trunk_width])
         state = first.state.grow(len(heard))
         np.multiply(heard[:, None], self._first_state, out=state)
         state += self._band_state

@@ -5,12 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from speechdq._support.jit import kernel, subroutine
 from speechdq.methods.learned import dense, per_band
-from speechdq.methods.learned.design import BANDS, CONTEXT_CHANNELS, NORM_FLOOR
+from speechdq.methods.learned.design import BANDS, CELL_FACTS, CONTEXT_CHANNELS, NORM_FLOOR, STAGE_FACTS
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.tape import Tape
 
-ECHO_CONTROL, SPREAD_CONTROL = range(2)
+_CONTROLS = 2
+ECHO_CONTROL, SPREAD_CONTROL = range(_CONTROLS)
+_ZERO = np.float32(0)
+_ONE = np.float32(1)
+# Few enough that all their activations stay in the cache.
+_FRAMES_AT_ONCE = 4 * dense.TILE
 
 
 class LayerInputs(NamedTuple):
@@ -38,64 +44,119 @@ class Advice(NamedTuple):
     controls: np.ndarray
 
 
-class _FullBand(NamedTuple):
-    read: dense.Layer
-    mix: dense.Layer
-    write: dense.Layer
-    context: dense.Layer
-    cell: dense.Layer
+class _Weights(NamedTuple):
+    read: np.ndarray
+    mix: np.ndarray
+    write: np.ndarray
+    context: np.ndarray
+    cell: np.ndarray
+
+
+class _Room(NamedTuple):
+    """For the full-band layer to work in: a row for each of the frames that are done at once."""
+
+    inputs: np.ndarray
+    outputs: np.ndarray
 
 
 class StageLayers:
     """A full-band layer, then a per-band one."""
 
     def __init__(self, model: Model, stage: int) -> None:
-        self._full_band = _full_band_layers(model, stage)
-        self._lookahead = model.design.lookahead(stage)
+        width = model.design.trunk
+        self._weights = _weights_of(model, stage)
         self._memory = model.design.memories[stage]
         # The normalized trunk, once the frame's bands were read into it.
-        self._past = Tape(self._memory, model.design.trunk)
+        self._past = Tape(self._memory, width)
+        self._room = _Room(
+            inputs=dense.new_rows(_FRAMES_AT_ONCE, max(2 * BANDS + CELL_FACTS + STAGE_FACTS, 4 * width)),
+            outputs=dense.new_rows(_FRAMES_AT_ONCE, 2 * width),
+        )
         local, update = (model.layer(f"stages.{stage}.{name}") for name in ("local", "update"))
         self._per_band = per_band.Layer(per_band.Product.of(*local), per_band.Product.of(*update))
 
     def __call__(self, given: LayerInputs, *, out_trunk: np.ndarray, out_state: np.ndarray) -> Advice:
-        out_trunk[:] = self._updated_trunk(given)
-        summary = _normalized(out_trunk)
-        context = self._full_band.context(summary)
-        self._per_band.update_state(given.state, given.heard, context, given.harmonics, out_state)
-        return Advice(summary, out_state, controls=self._full_band.cell(summary).copy())
-
-    def _updated_trunk(self, given: LayerInputs) -> np.ndarray:
-        """A gated mix of a frame ahead, this frame, the last one, and one far back."""
         count = len(given.heard)
-        layers = self._full_band
-        ahead = _normalized(given.trunk[self._lookahead :][:count])
-        gain_correction = given.state[:count, 0]
-        trunk = given.trunk[:count] + layers.read(given.heard, gain_correction, given.facts)
-
-        self._past.add(_normalized(trunk))
+        self._past.grow(count)
         past = self._past.latest(self._memory + count)
-        mixed = layers.mix(ahead, past[-count:], past[-count - 1 : -1], past[:count])
-        width = trunk.shape[1]
-        gated = np.maximum(mixed[:, :width], 0) * mixed[:, width:]
-        return trunk + layers.write(gated)
-
-
-def _normalized(trunk: np.ndarray) -> np.ndarray:
-    """Each frame scaled to a mean square of about 1."""
-    power = np.einsum("ij,ij->i", trunk, trunk) / trunk.shape[1]
-    return trunk * (1 / np.sqrt(power + NORM_FLOOR))[:, None]
+        advice = Advice(np.empty_like(out_trunk), out_state, controls=dense.new_rows(count, _CONTROLS))
+        context = np.empty((count, CONTEXT_CHANNELS * BANDS), np.float32)
+        _run_full_band(self._weights, self._room, given, past, out_trunk, advice, context)
+        self._per_band.update_state(given.state, given.heard, context, given.harmonics, out_state)
+        return advice
 
 
 @lru_cache(maxsize=4)
-def first_layer(model: Model) -> dense.Layer:
-    return dense.Layer(*model.layer("first_trunk"))
+def first_layer(model: Model) -> np.ndarray:
+    return dense.packed(*model.layer("first_trunk"))
 
 
 @lru_cache(maxsize=32)
-def _full_band_layers(model: Model, stage: int) -> _FullBand:
+def _weights_of(model: Model, stage: int) -> _Weights:
     # The model has the context's outputs band by band, and the per-band layer reads them plane by plane.
     plane_by_plane = np.arange(BANDS * CONTEXT_CHANNELS).reshape(BANDS, -1).T.ravel()
-    context = dense.Layer(*(part[plane_by_plane] for part in model.layer(f"stages.{stage}.context")))
-    others = {name: dense.Layer(*model.layer(f"stages.{stage}.{name}")) for name in ("read", "mix", "write", "cell")}
-    return _FullBand(context=context, **others)
+    context = dense.packed(*(part[plane_by_plane] for part in model.layer(f"stages.{stage}.context")))
+    others = {name: dense.packed(*model.layer(f"stages.{stage}.{name}")) for name in ("read", "mix", "write", "cell")}
+    return _Weights(context=context, **others)
+
+
+@kernel
+def _run_full_band(
+    weights: _Weights,
+    room: _Room,
+    given: LayerInputs,
+    past: np.ndarray,
+    trunk: np.ndarray,
+    advice: Advice,
+    context: np.ndarray,
+) -> None:
+    """Fills the last four, but for the advice's state. ``past`` begins one memory before these frames."""
+    inputs, outputs = room
+    frame_count, width = trunk.shape
+    lookahead = len(given.trunk) - frame_count
+    memory = len(past) - frame_count
+    for first in range(0, frame_count, _FRAMES_AT_ONCE):
+        count = min(_FRAMES_AT_ONCE, frame_count - first)
+
+        # Read the bands, their corrections so far, and the facts into the trunk.
+        for row in range(count):
+            dense.copy(given.heard[first + row], inputs[row])
+            dense.copy(given.state[first + row, 0], inputs[row, BANDS:])
+            dense.copy(given.facts[first + row], inputs[row, 2 * BANDS :])
+        dense.apply(weights.read, inputs, count, outputs)
+
+        # Mix four moments: a frame ahead, this one, the one before, and one far back.
+        for row in range(count):
+            frame = first + row
+            dense.copy(given.trunk[frame], trunk[frame])
+            dense.add(outputs[row], trunk[frame])
+            _normalize(trunk[frame], past[memory + frame])
+            _normalize(given.trunk[frame + lookahead], inputs[row])
+            dense.copy(past[memory + frame], inputs[row, width:])
+            dense.copy(past[memory + frame - 1], inputs[row, 2 * width :])
+            dense.copy(past[frame], inputs[row, 3 * width :])
+        dense.apply(weights.mix, inputs, count, outputs)
+
+        # Gate the mixture, and write it into the trunk.
+        for row in range(count):
+            values = outputs[row, width:]
+            for i in range(width):
+                inputs[row, i] = max(outputs[row, i], _ZERO) * values[i]
+        dense.apply(weights.write, inputs, count, outputs)
+        for row in range(count):
+            dense.add(outputs[row], trunk[first + row])
+            _normalize(trunk[first + row], advice.summary[first + row])
+
+        dense.apply(weights.cell, advice.summary[first:], count, advice.controls[first:])
+        dense.apply(weights.context, advice.summary[first:], count, context[first:])
+
+
+@subroutine
+def _normalize(values: np.ndarray, out: np.ndarray) -> None:
+    """Scale to a mean square of about 1."""
+    power = _ZERO
+    for i in range(len(values)):
+        power += values[i] * values[i]
+    scale = _ONE / np.sqrt(power / np.float32(len(values)) + np.float32(NORM_FLOOR))
+    for i in range(len(values)):
+        out[i] = scale * values[i]

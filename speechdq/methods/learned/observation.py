@@ -1,11 +1,11 @@
 """What the network learns of the cells, in training and in inference alike."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from speechdq.methods.learned import dense, design
+from speechdq._support.jit import kernel
+from speechdq.methods.learned import design
 from speechdq.quantization.cells import Cells
 
 GEOMETRY_ROWS = 4
@@ -19,10 +19,11 @@ _LEAST_SHARE = 2e-3
 # Of a cell's width. The squares of far fainter levels, as in a filter's ringing, are too small for single precision.
 _LEAST_LEVEL = np.float32(1e-7)
 # As shares of a cell's width. An outer cell begins the first beyond zero, and a level within the second is at zero.
-_OUTER_GAP = 0.01
-_NEAR_ZERO = 0.1
+_OUTER_GAP = np.float32(0.01)
+_NEAR_ZERO = np.float32(0.1)
 # Of an open cell's nominal width: about how far inside it resampling leaves a clipped sample.
 _SLIGHT_BLUR = 0.02
+_HALF = np.float32(0.5)
 
 
 class Blocks(NamedTuple):
@@ -46,47 +47,41 @@ class Blocks(NamedTuple):
     def fill(self, cells: Cells, open_reach: float) -> None:
         """The cell step sees open cells as ``open_reach`` times their nominal width; all else sees them closed."""
         count, _, hop = self.geometry.shape
+        closed = cells.closed()
+        # The kernel works these three rows out in place.
+        self.geometry[:, LEVEL] = closed.level.reshape(count, hop)
+        self.geometry[:, CENTRE] = closed.lower.reshape(count, hop)
+        self.geometry[:, HALF_WIDTH] = closed.upper.reshape(count, hop)
+        self.geometry[:, DITHER_VARIANCE] = np.broadcast_to(cells.dither_variance, len(cells)).reshape(count, hop)
+        self.means[:] = 0
+        _describe_closed(self.geometry, _half_windows(hop), np.zeros((_OPEN, hop), np.float32), self.means)
+        if cells.nominal_width is not None:
+            self._open(cells, open_reach)
+
+    def _open(self, cells: Cells, reach: float) -> None:
+        """Add what open and kept cells say."""
+        count, _, hop = self.geometry.shape
 
         def in_blocks(values: np.ndarray) -> np.ndarray:
             return values.astype(np.float32).reshape(count, hop)
 
-        closed = cells.closed()
-        level = in_blocks(closed.level)
-        lower = in_blocks(closed.lower)
-        upper = in_blocks(closed.upper)
-        width = upper - lower
-        magnitude = np.abs(level)
-        dither_variance = in_blocks(np.broadcast_to(cells.dither_variance, len(cells)))
-        power = width * width * np.float32(1 / 12) + dither_variance
-        changes = np.zeros_like(level)
-        np.not_equal(level[:, 1:], level[:, :-1], out=changes[:, 1:])
+        is_open = in_blocks(cells.is_open)
+        side = in_blocks(cells.open_side)
+        width = 2 * self.geometry[:, HALF_WIDTH]
+        added_half_width = 0.5 * (reach - 1) * width
+        self.geometry[:, CENTRE] += side * added_half_width
+        self.geometry[:, HALF_WIDTH] += is_open * added_half_width
 
-        self.geometry[:, LEVEL] = level * (magnitude > _LEAST_LEVEL * width)
-        self.geometry[:, CENTRE] = 0.5 * (lower + upper)
-        self.geometry[:, HALF_WIDTH] = 0.5 * width
-        self.geometry[:, DITHER_VARIANCE] = dither_variance
+        # Blurred clipping leaves samples well inside their open cells, and the kept ones are then noisy too.
+        to_nearer_edge = in_blocks(np.minimum(cells.level - cells.lower, cells.upper - cells.level))
         quantities = {
-            _POWER: power,
-            _PRECISION: 1 / power,
-            _OUTER: np.maximum(lower, -upper) > _OUTER_GAP * width,
-            _CHANGES: changes,
-            _AT_ZERO: magnitude < _NEAR_ZERO * width,
+            _OPEN: is_open,
+            _OPEN_POWER: is_open * (width * width / 12 + self.geometry[:, DITHER_VARIANCE]),
+            _KEPT: in_blocks(cells.is_kept),
+            _BLUR: np.where(side, to_nearer_edge / width, 0),
         }
-        if np.any(cells.dither):
-            quantities[_DITHER] = dither_variance
-        if cells.nominal_width is not None:
-            is_open = in_blocks(cells.is_open)
-            added_half_width = 0.5 * (open_reach - 1) * width
-            self.geometry[:, CENTRE] += in_blocks(cells.open_side) * added_half_width
-            self.geometry[:, HALF_WIDTH] += is_open * added_half_width
-            quantities |= {_OPEN: is_open, _OPEN_POWER: is_open * power, _KEPT: in_blocks(cells.is_kept)}
-            # Blurred clipping leaves samples well inside their open cells, and the kept ones are then noisy too.
-            to_nearer_edge = in_blocks(np.minimum(cells.level - cells.lower, cells.upper - cells.level))
-            quantities[_BLUR] = np.where(in_blocks(cells.open_side), to_nearer_edge / width, 0)
-
-        self.means[:] = 0
         for column, values in quantities.items():
-            self.means[:, :, column] = _window_means(hop)(values.astype(np.float32, copy=False))
+            self.means[:, :, column] = np.einsum("bi,hi->bh", values, _half_windows(hop))
 
     def noise_and_facts(self) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's quantization noise power, and its CELL_FACTS.
@@ -119,7 +114,45 @@ class Blocks(NamedTuple):
         return self.means[:-1, _RISING, _DITHER] + self.means[1:, _FALLING, _DITHER]
 
 
-@cache
-def _window_means(hop: int) -> dense.Layer:
-    """From a block to its means under a frame's rising and its falling half."""
-    return dense.Layer(design.window(hop).reshape(2, hop) ** 2 / hop)
+def _half_windows(hop: int) -> np.ndarray:
+    """(2, hop): the weights of a block's mean under a frame's rising and its falling half."""
+    return design.window(hop).reshape(2, hop) ** 2 / hop
+
+
+@kernel
+def _describe_closed(geometry: np.ndarray, half_windows: np.ndarray, work: np.ndarray, means: np.ndarray) -> None:
+    """Turn the edges in ``geometry`` into centres and half widths, and fill the ``means`` that come before _OPEN.
+
+    ``work`` is room for one block's quantities.
+    """
+    hop = geometry.shape[2]
+    for block in range(len(geometry)):
+        level = geometry[block, LEVEL]
+        centre = geometry[block, CENTRE]
+        half_width = geometry[block, HALF_WIDTH]
+        # Several loops, since the compiler does not vectorise one that writes to many rows.
+        for i in range(hop):
+            lower = centre[i]
+            upper = half_width[i]
+            centre[i] = _HALF * (lower + upper)
+            half_width[i] = _HALF * (upper - lower)
+        for i in range(hop):
+            work[_DITHER, i] = geometry[block, DITHER_VARIANCE, i]
+            work[_POWER, i] = half_width[i] * half_width[i] * np.float32(1 / 3) + work[_DITHER, i]
+        for i in range(hop):
+            work[_PRECISION, i] = np.float32(1) / work[_POWER, i]
+        for i in range(hop):
+            work[_OUTER, i] = abs(centre[i]) - half_width[i] > _OUTER_GAP * (half_width[i] + half_width[i])
+        for i in range(hop - 1):
+            work[_CHANGES, i + 1] = level[i + 1] != level[i]
+        for i in range(hop):
+            width = half_width[i] + half_width[i]
+            work[_AT_ZERO, i] = abs(level[i]) < _NEAR_ZERO * width
+            level[i] *= abs(level[i]) > _LEAST_LEVEL * width
+
+        for half in range(2):
+            for quantity in range(len(work)):
+                mean = np.float32(0)
+                for i in range(hop):
+                    mean += work[quantity, i] * half_windows[half, i]
+                means[block, half, quantity] = mean

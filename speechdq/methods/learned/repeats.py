@@ -42,7 +42,7 @@ class _Search(NamedTuple):
 
 
 def find_lags(estimate: np.ndarray) -> np.ndarray:
-    """(frames, SEARCHES_PER_BLOCK, 2): how far off the earlier and the later repeat lie, in samples.
+    """(frames, SEARCHES_PER_BLOCK, 2): how far off the earlier and the later repeat lie, in whole samples.
 
     Args:
         estimate: (BLOCKS_BEFORE + frames + 1, hop): the signal so far.
@@ -54,10 +54,10 @@ def find_lags(estimate: np.ndarray) -> np.ndarray:
     # The last tile may reach beyond the last lag.
     signal = np.concatenate([estimate.ravel(), np.zeros(_TILE, np.float32)])
     distances = np.empty(search.ranges[:, 1].max() + _TILE, np.float32)
-    lags = np.empty((2, len(starts)), np.intp)
+    lags = np.empty((2, len(starts)), np.float32)
     for (first_lag, count), own in zip(search.ranges.tolist(), lags, strict=True):
         _find_nearest(signal, starts, search.points, search.taper, first_lag, count, distances, own)
-    return lags.T.reshape(-1, SEARCHES_PER_BLOCK, 2)
+    return lags.T.copy().reshape(-1, SEARCHES_PER_BLOCK, 2)
 
 
 @cache

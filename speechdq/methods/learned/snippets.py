@@ -14,17 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from speechdq._support.jit import kernel
-from speechdq._support.vectors import LANES, load, store, store_folded
+from speechdq._support.jit import subroutine
+from speechdq._support.vectors import LANES, element, load, load_twice, splat, store, store_folded
 from speechdq.methods.learned import dense
 from speechdq.methods.learned.design import BLOCKS_BEFORE, LOG_SCALE, SNIPPET_BINS, SNIPPET_FEATURES, SNIPPET_PARTS
 from speechdq.methods.learned.elementary import log
 from speechdq.methods.learned.repeats import SEARCHES_PER_BLOCK
 
+GAINS = SNIPPET_PARTS * SNIPPET_BINS
 _USUAL_SNIPPETS_PER_BLOCK = 8
 _ESTIMATE, _RESIDUAL, _EARLIER, _LATER = range(SNIPPET_PARTS)
 # For each part, the one that it is compared with. What several parts agree on is signal.
-_PARTNERS = np.array([_RESIDUAL, _EARLIER, _LATER, _RESIDUAL])
+_PARTNERS = (_RESIDUAL, _EARLIER, _LATER, _RESIDUAL)
 _OWN_POWER, _PARTNER_POWER, _SHARED_POWER = range(3)
 _ZERO = np.float32(0)
 _ONE = np.float32(1)
@@ -35,13 +36,28 @@ _AGREEMENT_FLOOR = np.float32(0.1)
 _PER_LIMIT = np.repeat([1, 0, 0.5, 0.5], SNIPPET_BINS).astype(np.float32)
 
 
-class Snippets(NamedTuple):
-    """A row for each snippet.
+class Signals(NamedTuple):
+    """What the snippets of some frames are cut from.
 
     Attributes:
-        features: (SNIPPET_FEATURES,): each part's power in each bin, and how it agrees with another part.
-        parts: (SNIPPET_PARTS, 2, SNIPPET_BINS): cosine and sine coefficients.
-        limits: (SNIPPET_PARTS * SNIPPET_BINS,): factors for the gains, which keep a loud part from doing harm.
+        estimate, observed: (BLOCKS_BEFORE + frames + 1, hop): the signal so far, and the stage's noisy input.
+        lags: as from ``repeats.find_lags``.
+        noise: (frames,): the power of the input's error.
+    """
+
+    estimate: np.ndarray
+    observed: np.ndarray
+    lags: np.ndarray
+    noise: np.ndarray
+
+
+class Snippets(NamedTuple):
+    """Those that start in the first blocks of some frames.
+
+    Attributes:
+        features: (snippets, SNIPPET_FEATURES): each part's power in each bin, and how it agrees with another part.
+        parts: (snippets * SNIPPET_PARTS, 2 * SNIPPET_BINS): cosine and then sine coefficients, which fill one vector.
+        limits: (snippets, GAINS): factors for the gains, which keep a loud part from doing harm.
     """
 
     features: np.ndarray
@@ -49,42 +65,26 @@ class Snippets(NamedTuple):
     limits: np.ndarray
 
     @classmethod
-    def of(cls, estimate: np.ndarray, observed: np.ndarray, lags: np.ndarray, noise: np.ndarray) -> "Snippets":
-        """Those that start in each frame's first block.
+    def empty(cls, count: int) -> "Snippets":
+        return cls(
+            features=np.empty((count, SNIPPET_FEATURES), np.float32),
+            parts=np.empty((count * SNIPPET_PARTS, 2 * SNIPPET_BINS), np.float32),
+            limits=np.empty((count, GAINS), np.float32),
+        )
 
-        Args:
-            estimate, observed: (BLOCKS_BEFORE + frames + 1, hop): the signal so far, and the stage's noisy input.
-            lags: as from ``repeats.find_lags``.
-            noise: (frames,): the power of the input's error.
-        """
-        hop = estimate.shape[1]
-        count = per_block(hop)
-        step = hop // count
-        starts = np.empty((len(noise), count, SNIPPET_PARTS), np.intp)
-        in_estimate = BLOCKS_BEFORE * hop + step * np.arange(len(noise) * count).reshape(-1, count)
-        in_observed = in_estimate + estimate.size
-        own_lags = lags[:, np.arange(count) * SEARCHES_PER_BLOCK // count]
-        # Rounding at an unusual hop could take the last snippet's repeat past the end of its frame.
-        room = 2 * hop - (np.arange(count) + 2) * step
-        starts[..., _ESTIMATE] = in_estimate
-        starts[..., _RESIDUAL] = in_observed
-        starts[..., _EARLIER] = in_observed + own_lags[..., 0]
-        starts[..., _LATER] = in_observed + np.minimum(own_lags[..., 1], room)
 
-        signals = np.concatenate([estimate, observed]).ravel()
-        parts = _analysis(hop).at(signals, starts.ravel()).reshape(-1, SNIPPET_PARTS, 2, SNIPPET_BINS)
-        products = np.empty((3, len(parts), len(_PER_LIMIT)), np.float32)
-        _compare(parts, _PARTNERS, products)
-        features = np.empty((len(parts), SNIPPET_FEATURES), np.float32)
-        limits = np.empty_like(products[0])
-        _describe(products, np.repeat(1 / noise, count), _PER_LIMIT, features, limits)
-        return cls(features, parts, limits)
+class Analyser(NamedTuple):
+    """A layer from a part's samples to its coefficients, and room for one frame's samples and one snippet's powers."""
 
-    def weighed(self, gains: np.ndarray) -> np.ndarray:
-        """(snippets, 2, SNIPPET_BINS): the sum of the parts, each bin of each times its gain and its limit."""
-        sums = np.empty((len(gains), 2, SNIPPET_BINS), np.float32)
-        _weigh(self.parts, gains * self.limits, sums)
-        return sums
+    layer: np.ndarray
+    samples: np.ndarray
+    powers: np.ndarray
+
+    @classmethod
+    def of(cls, hop: int) -> "Analyser":
+        basis = _basis(hop)
+        samples = np.empty((per_block(hop) * SNIPPET_PARTS, basis.shape[1]), np.float32)
+        return cls(dense.packed(basis), samples, powers=np.empty((3, GAINS), np.float32))
 
 
 @cache
@@ -113,57 +113,73 @@ def synthesis(hop: int) -> np.ndarray:
     return np.concatenate([second_half, first_half]).T
 
 
-@cache
-def _analysis(hop: int) -> dense.Layer:
-    return dense.Layer(_basis(hop))
+@subroutine
+def describe(signals: Signals, frame: int, analyser: Analyser, out: Snippets, first: int) -> None:
+    """Fill ``out``, from its snippet ``first`` on, with those of one frame."""
+    _cut(signals, frame, analyser.samples)
+    dense.apply(analyser.layer, analyser.samples, len(analyser.samples), out.parts[first * SNIPPET_PARTS :])
+    per_noise = _ONE / signals.noise[frame]
+    for snippet in range(first, first + len(analyser.samples) // SNIPPET_PARTS):
+        _compare(out.parts[snippet * SNIPPET_PARTS :], analyser.powers)
+        _find_features(analyser.powers, per_noise, out.features[snippet], out.limits[snippet])
 
 
-@kernel
-def _compare(parts: np.ndarray, partners: np.ndarray, products: np.ndarray) -> None:
-    """Take the estimate from the other parts. Then fill ``products`` with three powers for each bin of each."""
-    for snippet in range(len(parts)):
-        own = parts[snippet]
-        # A part's cosines and sines fill one vector.
-        for part in range(_RESIDUAL, SNIPPET_PARTS):
-            store(own, part * LANES, load(own, part * LANES) - load(own, _ESTIMATE * LANES))
+@subroutine
+def _cut(signals: Signals, frame: int, samples: np.ndarray) -> None:
+    """Fill a row with each part of each of a frame's snippets."""
+    hop = signals.estimate.shape[1]
+    count = len(samples) // SNIPPET_PARTS
+    length = samples.shape[1]
+    for snippet in range(count):
+        in_frame = snippet * hop // count
+        start = (BLOCKS_BEFORE + frame) * hop + in_frame
+        lags = signals.lags[frame, snippet * SEARCHES_PER_BLOCK // count]
+        earlier = start + int(lags[0])
+        # Rounding at an unusual hop could take the last snippet's repeat past the end of its frame.
+        later = start + min(int(lags[1]), 2 * hop - in_frame - length)
+        rows = samples[snippet * SNIPPET_PARTS :]
+        for i in range(length):
+            rows[_ESTIMATE, i] = element(signals.estimate, start + i)
+        for part, part_start in ((_RESIDUAL, start), (_EARLIER, earlier), (_LATER, later)):
+            for i in range(length):
+                rows[part, i] = element(signals.observed, part_start + i) - rows[_ESTIMATE, i]
 
+
+@subroutine
+def _compare(parts: np.ndarray, powers: np.ndarray) -> None:
+    """Fill ``powers`` with three for each bin of each of one snippet's parts."""
+    for part in range(SNIPPET_PARTS):
+        this = load(parts, part * LANES)
+        other = load(parts, _PARTNERS[part] * LANES)
+        store_folded(powers[_OWN_POWER], part * SNIPPET_BINS, this * this)
+        store_folded(powers[_PARTNER_POWER], part * SNIPPET_BINS, other * other)
+        store_folded(powers[_SHARED_POWER], part * SNIPPET_BINS, this * other)
+
+
+@subroutine
+def _find_features(powers: np.ndarray, per_noise: np.float32, features: np.ndarray, limits: np.ndarray) -> None:
+    """Fills one snippet's ``features``, with the powers first, and its ``limits``."""
+    count = len(limits)
+    own = powers[_OWN_POWER]
+    partner = powers[_PARTNER_POWER]
+    agreements = features[count:]
+    # One loop over so many arrays would not be vectorised.
+    for i in range(count):
+        features[i] = np.float32(LOG_SCALE) * log(own[i] * per_noise + _POWER_FLOOR)
+    for i in range(count):
+        both = (own[i] * per_noise + _AGREEMENT_FLOOR) * (partner[i] * per_noise + _AGREEMENT_FLOOR)
+        agreements[i] = powers[_SHARED_POWER, i] * per_noise / np.sqrt(both)
+    for i in range(count):
+        limits[i] = _ONE / np.sqrt(_ONE + own[i] * per_noise * _PER_LIMIT[i])
+
+
+@subroutine
+def weigh(own: Snippets, gains: np.ndarray, out: np.ndarray) -> None:
+    """Fill each row of ``out`` with the sum of a snippet's parts, each bin of each times its gain and its limit."""
+    for snippet in range(len(out)):
+        total = splat(_ZERO)
         for part in range(SNIPPET_PARTS):
-            this = load(own, part * LANES)
-            other = load(own, partners[part] * LANES)
-            place = part * SNIPPET_BINS
-            store_folded(products[_OWN_POWER, snippet], place, this * this)
-            store_folded(products[_PARTNER_POWER, snippet], place, other * other)
-            store_folded(products[_SHARED_POWER, snippet], place, this * other)
-
-
-@kernel
-def _describe(
-    products: np.ndarray, per_noise: np.ndarray, per_limit: np.ndarray, features: np.ndarray, limits: np.ndarray
-) -> None:
-    """Fills ``features``, with the powers first, and ``limits``."""
-    count = len(per_limit)
-    for snippet in range(len(features)):
-        scale = per_noise[snippet]
-        powers = products[_OWN_POWER, snippet]
-        partner_powers = products[_PARTNER_POWER, snippet]
-        shared_powers = products[_SHARED_POWER, snippet]
-        agreements = features[snippet, count:]
-        # One loop over so many arrays would not be vectorised.
-        for i in range(count):
-            features[snippet, i] = np.float32(LOG_SCALE) * log(powers[i] * scale + _POWER_FLOOR)
-        for i in range(count):
-            both = (powers[i] * scale + _AGREEMENT_FLOOR) * (partner_powers[i] * scale + _AGREEMENT_FLOOR)
-            agreements[i] = shared_powers[i] * scale / np.sqrt(both)
-        for i in range(count):
-            limits[snippet, i] = _ONE / np.sqrt(_ONE + powers[i] * scale * per_limit[i])
-
-
-@kernel
-def _weigh(parts: np.ndarray, gains: np.ndarray, out: np.ndarray) -> None:
-    for snippet in range(len(parts)):
-        for phase in range(2):
-            for i in range(SNIPPET_BINS):
-                total = _ZERO
-                for part in range(SNIPPET_PARTS):
-                    total += gains[snippet, part * SNIPPET_BINS + i] * parts[snippet, part, phase, i]
-                out[snippet, phase, i] = total
+            place = snippet * GAINS + part * SNIPPET_BINS
+            factors = load_twice(gains, place) * load_twice(own.limits, place)
+            total += factors * load(own.parts, (snippet * SNIPPET_PARTS + part) * LANES)
+        store(out, snippet * LANES, total)

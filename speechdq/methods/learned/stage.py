@@ -62,8 +62,7 @@ class Stage:
         if self.fine_step:
             blocks = slice(first - BLOCKS_BEFORE - 1, stop)
             fine = FineInput(given.estimate[blocks], given.observed[blocks], given.noise[frames], advice.summary)
-            means = self._means[frames]
-            means += self.fine_step(fine, frames)
+            self.fine_step.correct(fine, frames, self._means[frames])
         self._cell_step(frames)
         return frames
 
