@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from speechdq._support.jit import kernel
+from speechdq._support.vectors import LANES, load, splat, store
 from speechdq.methods.learned import bands, design
 from speechdq.methods.learned.design import BANDS
 from speechdq.methods.learned.elementary import log
@@ -41,7 +42,6 @@ def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, 
     spectrum = np.fft.rfft(frames, norm="ortho").view(np.float32)
     heard = np.empty_like(harmonics)
     bands.hear(spectrum, noise * (_HARMONICS_FLOOR / design.POWER_FLOOR), heard)
-    harmonics[:] = 0
     _contrast(heard, harmonics)
 
 
@@ -77,13 +77,16 @@ def _rectify(estimate: np.ndarray, window: np.ndarray, frames: np.ndarray) -> No
 @kernel
 def _contrast(heard: np.ndarray, out: np.ndarray) -> None:
     for frame in range(len(out)):
-        power = heard[frame]
-        own = out[frame]
-        for band in range(BANDS - 2 * _NEIGHBOURS):
-            around = _ZERO
-            for other in range(2 * _NEIGHBOURS + 1):
-                around += power[band + other]
-            own[band + _NEIGHBOURS] = np.float32(2) * (power[band + _NEIGHBOURS] - around * _PER_NEIGHBOUR)
+        for band in range(BANDS):
+            out[frame, band] = _ZERO
+        for start in range(_NEIGHBOURS, BANDS - _NEIGHBOURS, LANES):
+            # The last vector overlaps the one before.
+            place = frame * BANDS + min(start, BANDS - _NEIGHBOURS - LANES)
+            around = splat(_ZERO)
+            for distance in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
+                around += load(heard, place + distance)
+            above = load(heard, place) - around * splat(_PER_NEIGHBOUR)
+            store(out, place, above + above)
 
 
 @kernel

@@ -106,10 +106,10 @@ def _find_nearest(
             store(distances, tile + LANES, sum1)
             store(distances, tile + 2 * LANES, sum2)
             store(distances, tile + 3 * LANES, sum3)
-        best = 0
         least = distances[0]
         for lag in range(count):
-            if distances[lag] < least:
-                best = lag
-                least = distances[lag]
+            least = min(least, distances[lag])
+        best = 0
+        while best < count - 1 and distances[best] > least:
+            best += 1
         out[number] = first_lag + best
