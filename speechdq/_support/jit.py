@@ -55,17 +55,23 @@ def subroutine(function: Function) -> Function:
     return _part(function, _options(no_cpython_wrapper=True))
 
 
+def shared(function: Function) -> Function:
+    """A subroutine that a kernel calls in many places. It is never inlined, since each copy would be compiled."""
+    return _part(function, _options(no_cpython_wrapper=True), is_shared=True)
+
+
 def inlined(function: Function) -> Function:
     """A part of an inner loop, which must be inlined for the loop to vectorise."""
     return _part(function, _options(no_cpython_wrapper=True, forceinline=True))
 
 
-def _part(function: Function, options: dict[str, Any]) -> Function:
+def _part(function: Function, options: dict[str, Any], *, is_shared: bool = False) -> Function:
     if not _TAKES_SHORTCUTS:
         return numba.njit(**options)(function)
     from speechdq._support import linking
 
-    compiled = numba.njit(pipeline_class=linking.PartCompiler, **options)(function)
+    compiler = linking.SharedPartCompiler if is_shared else linking.PartCompiler
+    compiled = numba.njit(pipeline_class=compiler, **options)(function)
     linking.take_constants_as_variables(compiled)
     return compiled
 

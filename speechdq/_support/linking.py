@@ -1,4 +1,4 @@
-"""Shortcuts through numba's compiler, which save a quarter of the first run's wait.
+"""Shortcuts through numba's compiler, which save over a third of the first run's wait.
 
 Left to itself, numba optimises each part of a kernel and makes machine code of it, and then does both again within
 each caller. It also compiles a part anew for each constant that it is called with.
@@ -7,15 +7,36 @@ All of this rests on numba's insides, so ``jit`` uses it only with releases that
 
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
 class _KernelLibrary(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        # The wrapper only unpacks Python's arguments, once for each call.
+        if module.name == "wrapper":
+            _mark_functions(module, "noinline", "optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole module follow, and do the same work."""
         module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """One round of passes, not two. Unrolling the vectorised loops makes much more code, and no faster."""
+        has_pass_builder = hasattr(self._codegen, "_pass_builder")
+        if not has_pass_builder:
+            super()._optimize_final_module()
+            return
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization = True
+        tuning.slp_vectorization = False
+        tuning.loop_unrolling = False
+        tuning.loop_interleaving = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _PartLibrary(_KernelLibrary):
@@ -34,6 +55,20 @@ class _PartLibrary(_KernelLibrary):
     @property
     def codegen(self) -> "_WithoutMachineCode":
         return _WithoutMachineCode(self._codegen)
+
+
+class _SharedPartLibrary(_PartLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        _mark_functions(module, "noinline")
+        super().add_ir_module(module)
+
+
+def _mark_functions(module: Any, *attributes: str) -> None:
+    """Those that the module exports. Its private helpers have a linkage."""
+    for function in module.functions:
+        if not function.is_declaration and not function.linkage:
+            for attribute in attributes:
+                function.attributes.add(attribute)
 
 
 class _WithoutMachineCode:
@@ -60,6 +95,10 @@ class KernelCompiler(Compiler):
 
 class PartCompiler(KernelCompiler):
     library_type = _PartLibrary
+
+
+class SharedPartCompiler(KernelCompiler):
+    library_type = _SharedPartLibrary
 
 
 def take_constants_as_variables(part: Any) -> None:
