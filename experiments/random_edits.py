@@ -26,7 +26,7 @@ if __name__ == "__main__":
     tasks = [(files[number % len(files)], [options.seed, number]) for number in range(options.count)]
     trials = sorted(run_tasks(trial, tasks, jobs=as_jobs(options.jobs), scheduler=options.scheduler))
     if failures := [one._asdict() for one in trials if one.outcome != "helped"]:
-        report(options, "edit_chains_failures", failures)
+        report(options, "random_edits_failures", failures)
     counts = Counter(one.outcome for one in trials)
     means = {name: float(np.mean([getattr(one, name) for one in trials])) for name in ("gain_db", "possible_db")}
-    report(options, "edit_chains", [{"chains": len(trials), **{name: counts[name] for name in OUTCOMES}, **means}])
+    report(options, "random_edits", [{"chains": len(trials), **{name: counts[name] for name in OUTCOMES}, **means}])

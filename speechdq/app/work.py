@@ -20,7 +20,7 @@ from speechdq.detection.explanations.base import Explanation
 from speechdq.detection.hints import Hints
 from speechdq.errors import ParameterError
 from speechdq.methods import Learned
-from speechdq.report.player import LOWEST_PLAYABLE_HZ
+from speechdq.report.player import LOWEST_PLAYABLE_HZ, as_16_bits, common_gain, played_channels
 from speechdq.report.spectrogram import Spectrogram
 
 VERSIONS = ("before", "after", "removed")
@@ -91,10 +91,8 @@ def restore(upload: Path, folder: Path, options: Options, progress: Progress) ->
 
 def _write_versions(explanation: Explanation, folder: Path, peak: float, progress: Progress) -> None:
     source = explanation.source
-    # A browser plays one channel or two.
-    channels = list(range(source.channels)) if source.channels <= 2 else [int(np.argmax(explanation.active))]
-    # One gain for all, so that restored peaks fit and the levels stay comparable.
-    gain = 1 / max(peak, 1)
+    channels = played_channels(explanation.active)
+    gain = common_gain(peak)
     playable_rate = max(source.rate, LOWEST_PLAYABLE_HZ)
     spectrograms = [Spectrogram(source.rate, source.frames) for _ in VERSIONS]
     resamplers = [soxr.ResampleStream(source.rate, playable_rate, len(channels), "float64") for _ in VERSIONS]
@@ -108,7 +106,7 @@ def _write_versions(explanation: Explanation, folder: Path, peak: float, progres
                 shown = np.ascontiguousarray(block[:, channels])
                 spectrograms[number].add(shown)
                 playable = resamplers[number].resample_chunk(gain * shown, last=done == source.frames)
-                sounds[number].write(np.round(playable * 32768).clip(-32768, 32767).astype(np.int16))
+                sounds[number].write(as_16_bits(playable))
             progress(len(before) / source.frames)
     for version, spectrogram in zip(VERSIONS, spectrograms, strict=True):
         (folder / f"{version}.png").write_bytes(spectrogram.as_png(peak))

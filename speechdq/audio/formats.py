@@ -55,17 +55,23 @@ _OTHER_ADPCM = {
 
 
 def transform_coder(encoding: str) -> str | None:
-    return next((name for part, name in _TRANSFORM_CODERS.items() if part in encoding.lower()), None)
+    return _title_among(_TRANSFORM_CODERS, encoding)
 
 
 def speech_coder(encoding: str) -> str | None:
-    return next((name for part, name in _SPEECH_CODERS.items() if part in encoding.lower()), None)
+    return _title_among(_SPEECH_CODERS, encoding)
 
 
 def unknown_adpcm(encoding: str) -> str | None:
     """For samples that were decoded for us: had we known their kind of ADPCM, we would have read its codes."""
-    name = next((name for part, name in _OTHER_ADPCM.items() if part in encoding.lower()), None)
-    return name or (encoding if "dpcm" in encoding.lower() and not speech_coder(encoding) else None)
+    if title := _title_among(_OTHER_ADPCM, encoding):
+        return title
+    is_adpcm = "dpcm" in encoding.lower() and not speech_coder(encoding)
+    return encoding if is_adpcm else None
+
+
+def _title_among(titles: dict[str, str], encoding: str) -> str | None:
+    return next((title for part, title in titles.items() if part in encoding.lower()), None)
 
 
 def gridless_coder(encoding: str) -> str | None:

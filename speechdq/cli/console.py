@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO
 
-from speechdq.cli.flags import with_flags
+from speechdq._support.flags import with_flags
 
 if TYPE_CHECKING:
     import rich.progress

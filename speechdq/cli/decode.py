@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 from typer import Argument
 
+from speechdq._support.flags import with_flags
 from speechdq.cli import console, options
-from speechdq.cli.flags import with_flags
 from speechdq.cli.options import GRID, METHOD, STORAGE, option
 from speechdq.errors import AudioError, ParameterError
 

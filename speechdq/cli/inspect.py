@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
+from speechdq._support.flags import with_flags
 from speechdq.cli import console, options
-from speechdq.cli.flags import with_flags
 from speechdq.errors import NoGridError, SpeechdqError, as_fault_report
 
 if TYPE_CHECKING:

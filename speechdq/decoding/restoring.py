@@ -83,11 +83,14 @@ class Restoration:
                 yield block
 
     def _output_spec(self, explanation: Explanation, output: Path) -> OutputSpec:
+        frames = None
+        if not self.source.is_live:
+            frames = self.source.frames or self.source.counted_frames()
         return OutputSpec(
             rate=self.source.rate,
             channels=self.source.channels,
             bits=self._output_bits(explanation, output),
-            frames=None if self.source.is_live else self.source.frames or self.source.counted_frames(),
+            frames=frames,
             headerless=self._settings.raw_output,
             metadata=self._output_metadata(explanation),
             original=self.source.video_file,

@@ -17,6 +17,7 @@ from speechdq.errors import AudioError, NoGridError, ParameterError
 from speechdq.evaluation.scores import Scores, score
 from speechdq.evaluation.sweep.trial import Restorer, as_clean, coder_for, restore_with
 from speechdq.methods.base import Method
+from speechdq.report.player import played_channels
 
 VersionCounter = Callable[[int, int], None]
 """Called with the versions that are done, and the versions in all."""
@@ -71,9 +72,7 @@ def of_explanation(
         raise ParameterError("there is nothing to compare the recording with: list a method")
     for notice in explanation.notices():
         warnings.warn(notice, stacklevel=2)
-    # A browser plays one channel or two.
-    first_active = int(np.argmax(explanation.active))
-    channels = slice(None) if source.channels <= 2 else [first_active]
+    channels = played_channels(explanation.active)
 
     def opening(blocks: Iterator[np.ndarray]) -> np.ndarray:
         return next(in_lengths(blocks, round(seconds * source.rate)))[:, channels]
@@ -90,8 +89,8 @@ def of_explanation(
     facts = [str(source), *_channel_facts(explanation)]
     work = "Restored and declipped" if explanation.declip else "Restored"
     facts.append(f"{work} by {', '.join(methods)}")
-    if source.channels > 2:
-        facts.append(f"This page has only channel {first_active + 1}")
+    if len(channels) < source.channels:
+        facts.append(f"This page has only channel {channels[0] + 1}")
     return Comparison(
         name=Path(source.name).name,
         description=" / ".join(dict.fromkeys(detection.description for detection in explanation.detections)),

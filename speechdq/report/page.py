@@ -15,7 +15,7 @@ from speechdq.audio.formats import AUDIO_SUFFIXES
 from speechdq.errors import OutputError
 from speechdq.evaluation.scores import LABELS, Scores, format_score, remarks_on
 from speechdq.report.comparison import Comparison
-from speechdq.report.player import LOWEST_PLAYABLE_HZ, Version, asset, player_html
+from speechdq.report.player import LOWEST_PLAYABLE_HZ, Version, as_16_bits, asset, common_gain, player_html
 from speechdq.report.spectrogram import Spectrogram
 
 
@@ -31,9 +31,8 @@ def check_page(path: Path, inputs: list[Path]) -> None:
 
 
 def as_html(shown: Comparison) -> str:
-    # One gain for all, so that restored peaks fit and the levels stay comparable.
     peak = max(float(np.abs(signal).max()) for signal in shown.versions.values())
-    gain = 1 / max(peak, 1)
+    gain = common_gain(peak)
     seconds = len(shown.versions[shown.first]) / shown.rate
     facts = list(shown.facts)
     if shown.is_cut:
@@ -66,7 +65,7 @@ def _sound(signal: np.ndarray, rate: int) -> str:
         signal = soxr.resample(signal, rate, LOWEST_PLAYABLE_HZ)
         rate = LOWEST_PLAYABLE_HZ
     stream = io.BytesIO()
-    soundfile.write(stream, np.round(signal * 32768).clip(-32768, 32767).astype(np.int16), rate, format="WAV")
+    soundfile.write(stream, as_16_bits(signal), rate, format="WAV")
     return _data_url("audio/wav", stream.getvalue())
 
 

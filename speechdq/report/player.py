@@ -5,6 +5,8 @@ from html import escape
 from importlib.resources import files
 from typing import NamedTuple
 
+import numpy as np
+
 from speechdq.report.spectrogram import RANGE_DB
 
 LOWEST_PLAYABLE_HZ = 8000
@@ -17,6 +19,22 @@ class Version(NamedTuple):
     label: str
     sound: str
     picture: str
+
+
+def played_channels(are_active: Sequence[bool]) -> list[int]:
+    """A browser plays one channel or two. Of more, it gets the first that has something to restore."""
+    if len(are_active) <= 2:
+        return list(range(len(are_active)))
+    return [int(np.argmax(are_active))]
+
+
+def common_gain(peak: float) -> float:
+    """One gain for all versions, so that restored peaks fit and the levels stay comparable."""
+    return 1 / max(peak, 1)
+
+
+def as_16_bits(signal: np.ndarray) -> np.ndarray:
+    return np.round(signal * 32768).clip(-32768, 32767).astype(np.int16)
 
 
 def asset(name: str) -> str:

@@ -242,7 +242,9 @@ def _newton_step(belief: _Belief, pull: Tensor, sums: Tensor, observation: Obser
     """The next stage's input: a Newton step from the belief's mean towards the cells."""
     curvature = _frame_means(sums, RISING_CURVATURE, FALLING_CURVATURE)
     variance = belief.frame_spread.square()
-    precision = curvature + network.least_precision(observation.noise, variance)
+    # This keeps the step short where the cells say little.
+    least_precision = design.MIN_PRECISION / (observation.noise + network.belief_weight * variance)
+    precision = curvature + least_precision
     frames = torch.addcmul(frames_of(belief.mean), frames_of(pull), 1 / precision)
 
     # The step's error comes from the variance that the cells leave, and from their dither.

@@ -9,6 +9,7 @@ from pathlib import Path
 import torch
 
 from speechdq._support.files import check_writable
+from speechdq._support.native_threads import no_native_threads
 from speechdq.methods.learned.design import Design
 from speechdq.methods.learned.model import Model
 from speechdq.training.checkpoint import Run, Status
@@ -86,7 +87,7 @@ def train(
         return status.seconds / (60 * minutes)
 
     pool = ThreadPoolExecutor(min(jobs, BATCHES_PER_STEP), initializer=tune_thread)
-    with pool, interruptions_held() as interruptions:
+    with no_native_threads(), pool, interruptions_held() as interruptions:
         began = time.monotonic() - status.seconds
         saved_at = status.seconds
         batches = order_batches(material, status.step, run.network.design, pool)

@@ -102,6 +102,17 @@ def test_a_codec_that_is_only_read_says_so_and_what_to_try(cli, name, codec, tit
     assert cli("decode", name, "--dehiss-level", -50).code == 0
 
 
+def test_a_playstation_file_says_that_its_codec_is_not_supported(cli):
+    # FFmpeg reads VAG but does not write it. A block is a filter and a shift, a flag, and 28 codes.
+    blocks = np.random.default_rng(0).integers(0, 256, (800, 16), np.uint8)
+    blocks[:, :2] = (0x16, 0)
+    header = struct.pack(">4sIIII", b"VAGp", 32, 0, blocks.size, 22050).ljust(48, b"\0")
+    Path("a.vag").write_bytes(header + blocks.tobytes())
+    result = cli("decode", "a.vag")
+    assert result.code == 2
+    assert all(words in result.err for words in ("VAG", "not supported", "--dehiss"))
+
+
 def test_declipped_headerless_output_is_16_bits_by_suffix_as_by_flag(cli):
     write_16_bits("loud.wav", (3 * without_offset()).clip(-1, 0.999), 16000)
     by_suffix = cli("decode", "loud.wav", "--declip", "-o", "x.raw")

@@ -77,9 +77,8 @@ class _Remuxer:
             if stream is old_sound:
                 self._sound = self._add_sound()
                 self._sound.disposition = stream.disposition.value
-                self._sound.metadata.update(
-                    {key: stream.metadata[key] for key in ("language",) if key in stream.metadata}
-                )
+                if "language" in stream.metadata:
+                    self._sound.metadata["language"] = stream.metadata["language"]
             else:
                 self._add_copy(stream)
         if output.format.name != "avi":
@@ -95,11 +94,9 @@ class _Remuxer:
 
     def _add_copy(self, stream: Any) -> None:
         is_picture = stream.type == "video" and not ffmpeg.is_cover(stream)
-        is_unfit_data = stream.type == "data" or (
-            stream.type == "attachment" and self._output.format.name != "matroska"
-        )
+        is_unfit_attachment = stream.type == "attachment" and self._output.format.name != "matroska"
         try:
-            if is_unfit_data:
+            if stream.type == "data" or is_unfit_attachment:
                 raise ValueError
             # "opaque" takes the codec as it was read, so that FFmpeg needs no encoder for it.
             copy = self._output.add_stream_from_template(stream, opaque=True)
@@ -143,7 +140,10 @@ class _Remuxer:
         self._copy_up_to(np.inf)
 
     def _copy_up_to(self, seconds: float) -> None:
-        while self._reached_s < seconds and (packet := next(self._packets, None)) is not None:
+        while self._reached_s < seconds:
+            packet = next(self._packets, None)
+            if packet is None:
+                return
             if packet.dts is not None:
                 self._reached_s = float(packet.dts * packet.time_base)
             packet.stream = self._copies[packet.stream.index]

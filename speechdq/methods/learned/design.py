@@ -2,17 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from speechdq._support.validation import check_integer, check_number
 from speechdq.methods.framing import scaled_length
-
-if TYPE_CHECKING:
-    from torch import Tensor
-
-Values = TypeVar("Values", np.ndarray, "Tensor")
 
 HOP_AT_16_KHZ = 256
 
@@ -138,11 +133,10 @@ class Design:
         # These are 52 and 30 dB. The peaks of heavily clipped speech need the first.
         return 12.0 if self.has_wide_beliefs else 7.0
 
-    def least_precision(self, cell_noise: Values, belief_variance: Values) -> Values:
-        """What is added to the cells' curvature, so that a Newton step stays short where they say little."""
-        if self.has_wide_beliefs:
-            return MIN_PRECISION / (cell_noise + belief_variance)
-        return MIN_PRECISION / cell_noise
+    @property
+    def belief_weight(self) -> float:
+        """How much a belief's variance counts beside its cells' noise, in the limit on a Newton step."""
+        return 1.0 if self.has_wide_beliefs else 0.0
 
     def planes(self, stage: int) -> int:
         """The per-band layer's inputs: the state, the band powers, the context, and perhaps the harmonics."""

@@ -74,7 +74,9 @@ class Stage:
         variance = self._deviations[frames] ** 2
         sums = self._sums[blocks]
         curvature = sums[:-1, RISING_CURVATURE] + sums[1:, FALLING_CURVATURE]
-        steps = 1 / (curvature + self._design.least_precision(cell_noise, variance))
+        # This keeps the step short where the cells say little.
+        least_precision = design.MIN_PRECISION / (cell_noise + self._design.belief_weight * variance)
+        steps = 1 / (curvature + least_precision)
 
         # The step's error comes from the variance that the cells leave, and from their dither.
         uncertain_share = np.maximum(sums[:-1, RISING_SHARE] + sums[1:, FALLING_SHARE], design.MIN_UNCERTAIN_SHARE)

@@ -45,6 +45,8 @@ def finish(lower: np.ndarray, upper: np.ndarray, guesses: Guesses) -> Answers:
         answers.coefficients[frames], answers.multipliers[frames] = _solutions_of(bases)
         certify(frames)
         has_failed = ~answers.is_certified[frames]
+        if not has_failed.any():
+            break
         frames = frames[has_failed]
         bases = Basis(*(rows[has_failed] for rows in bases))
     return answers

@@ -12,14 +12,14 @@ _OPTIONS = (
 _ARGUMENT = re.compile(rf"`(?P<name>{'|'.join(_OPTIONS)})(?:=(?P<value>[^`]+))?`")
 
 
-def with_flags(message: str) -> str:
-    """The message as the command line says it.
+def with_flags(message: str, *, prefix: str = "") -> str:
+    """The message as the command line says it, with ``prefix`` before each flag.
 
     Example:
         >>> with_flags("use `read_as='u8'`, `declip=True` or `dither=False`, and leave `bits` out")
         'use --read-as u8, --declip or --no-dither, and leave --bits out'
     """
-    return _ARGUMENT.sub(_as_flag, message)
+    return _ARGUMENT.sub(lambda argument: prefix + _as_flag(argument), message)
 
 
 def _as_flag(argument: re.Match[str]) -> str:
