@@ -76,12 +76,14 @@ def ffmpeg(*arguments):
 
 
 def interruptible(command, **options):
-    """A process that heeds Ctrl-C, also where the tests run as a background job, which inherits that it is ignored."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    """A process that heeds Ctrl-C and a hangup. In a background job or under nohup, it would inherit to ignore them."""
+    numbers = (signal.SIGINT, signal.SIGHUP)
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
     try:
         return subprocess.Popen(command, **options)
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def read_by(program, name):
