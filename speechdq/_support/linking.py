@@ -17,7 +17,7 @@ class _KernelLibrary(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         # The wrapper only unpacks Python's arguments, once for each call.
         if module.name == "wrapper":
-            _mark_functions(module, "noinline", "optnone")
+            _mark_exported_functions(module, "noinline", "optnone")
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
@@ -59,14 +59,15 @@ class _PartLibrary(_KernelLibrary):
 
 class _SharedPartLibrary(_PartLibrary):
     def add_ir_module(self, module: Any) -> None:
-        _mark_functions(module, "noinline")
+        _mark_exported_functions(module, "noinline")
         super().add_ir_module(module)
 
 
-def _mark_functions(module: Any, *attributes: str) -> None:
-    """Those that the module exports. Its private helpers have a linkage."""
+def _mark_exported_functions(module: Any, *attributes: str) -> None:
     for function in module.functions:
-        if not function.is_declaration and not function.linkage:
+        # Only private helpers are given a linkage.
+        is_exported = not function.is_declaration and not function.linkage
+        if is_exported:
             for attribute in attributes:
                 function.attributes.add(attribute)
 

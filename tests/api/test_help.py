@@ -27,8 +27,9 @@ def test_a_public_call_explains_its_parameters_result_and_errors_with_an_example
 
 
 def test_only_the_command_line_speaks_of_flags():
+    speller_of_flags = ROOT / "speechdq" / "_support" / "flags.py"
     for path in (ROOT / "speechdq").rglob("*.py"):
-        if path.parent.name == "cli" or path.name == "flags.py":
+        if path.parent.name == "cli" or path == speller_of_flags:
             continue
         constants = [node.value for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Constant)]
         # Diagrams have arrows.
