@@ -10,7 +10,6 @@ from speechdq._support.validation import check_choice
 from speechdq.errors import ParameterError, SpeechdqWarning
 from speechdq.methods.framing import FramedMethod, Lengths
 from speechdq.quantization.cells import Cells
-from speechdq.solvers.arguments import LONGEST_EXACT_FRAME
 
 # The warm start runs 16 frames side by side, and some take fifty times as long as others. With this many to choose
 # from, few lanes stand idle, and progress still shows about once a second.
@@ -43,7 +42,8 @@ class Houdini(FramedMethod):
     # A result table knows a method by its repr, and rows from either start serve for both.
     start: str = field(default="warm", repr=False)
 
-    max_frame: ClassVar[int] = LONGEST_EXACT_FRAME
+    # The solver's own limit. Importing it from there would load the solvers for every command.
+    max_frame: ClassVar[int] = 4096
     samples_per_batch: ClassVar[int] = 1024
     precision: ClassVar[type] = np.float64
 

@@ -9,9 +9,6 @@ from numpy.typing import ArrayLike
 from speechdq._support.validation import check_integer, check_number
 from speechdq.errors import ParameterError
 
-# For exact solutions of DCT frames: the dictionary of the path from zero takes 134 MB at this length.
-LONGEST_EXACT_FRAME = 4096
-
 
 def as_matrix(name: str, values: ArrayLike, *, columns: int | None = None, infinite: bool = False) -> np.ndarray:
     matrix = _as_floats(name, values, infinite)

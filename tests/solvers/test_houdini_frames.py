@@ -11,7 +11,7 @@ from experiments.problems import highs_optimum
 from speechdq._support import cancelling
 from speechdq.methods import Houdini
 from speechdq.solvers import houdini_frames
-from speechdq.solvers.frames.exact import finishing
+from speechdq.solvers.frames.exact import finishing, interface
 from speechdq.solvers.homotopy import engine
 from tests.helpers import RATE, speech, word
 
@@ -181,6 +181,10 @@ def test_no_frames_and_silent_frames():
 def test_bad_bounds_are_named(lower, upper, complaint):
     with pytest.raises(speechdq.ParameterError, match=complaint):
         houdini_frames(lower, upper)
+
+
+def test_the_method_allows_the_frames_that_the_solver_takes():
+    assert Houdini.max_frame == interface.MAX_LENGTH
 
 
 def test_both_starts_restore_alike_from_the_command_line(cli):

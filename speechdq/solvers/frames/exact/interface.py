@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from speechdq._support.native_threads import no_native_threads
 from speechdq._support.validation import check_choice
 from speechdq.errors import ParameterError
-from speechdq.solvers.arguments import LONGEST_EXACT_FRAME, as_matrix
+from speechdq.solvers.arguments import as_matrix
 from speechdq.solvers.frames.exact.finishing import finish
 from speechdq.solvers.frames.exact.guessing import guess
 
 STARTS = ("warm", "zero")
+# The dictionary of the path from zero takes 134 MB at this length.
+MAX_LENGTH = 4096
 # The work takes some 250 bytes a sample.
 _SAMPLES_AT_ONCE = 2**18
 # A frame is scaled to its cells, but never so far that single precision keeps less than a thousandth of one.
@@ -94,10 +96,8 @@ def _as_bounds(given_lower: ArrayLike, given_upper: ArrayLike) -> tuple[np.ndarr
     upper = as_matrix("upper", given_upper, infinite=True)
     if lower.shape != upper.shape:
         raise ParameterError(f"lower has shape {lower.shape} and upper {upper.shape}: pass two matrices of one shape")
-    if lower.shape[1] > LONGEST_EXACT_FRAME:
-        raise ParameterError(
-            f"a frame has {lower.shape[1]} samples: pass at most {LONGEST_EXACT_FRAME}, a frame to a row"
-        )
+    if lower.shape[1] > MAX_LENGTH:
+        raise ParameterError(f"a frame has {lower.shape[1]} samples: pass at most {MAX_LENGTH}, a frame to a row")
     if np.any((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
         raise ParameterError("the bounds leave some sample no value: make each lower bound at most its upper bound")
     return lower, upper
