@@ -15,6 +15,7 @@ from speechdq.training.tensors import as_array
 _ZERO = np.float32(0)
 _ONE = np.float32(1)
 _TWO = np.float32(2)
+_MAX_DISTANCE = np.float32(design.MAX_DISTANCE)
 
 
 class CellStep(torch.autograd.Function):
@@ -117,6 +118,10 @@ def _backward(
             # From the moments to the two edges, and from those to the cell's offset and half width.
             grad_near = near_density * (grad_shift * sign * near_gap + grad_variance * (variance - near_gap * near_gap))
             grad_far = far_density * (grad_shift * sign * far_gap + grad_variance * (far_gap * far_gap - variance))
+            # Beyond the greatest distance, the truncated normal keeps its shape and only follows the cell.
+            distance = abs(offset) - max(half_width, cell_step.MIN_HALF_WIDTH)
+            if distance > _MAX_DISTANCE:
+                grad_near = grad_shift * sign - grad_far
             grad_offset = (grad_near + grad_far) * sign
             grad_mean[i] = -grad_offset * sharpness
 

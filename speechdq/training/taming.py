@@ -1,6 +1,6 @@
 """A limit on each example's gradient. The output of every learned layer must pass through it.
 
-A layer that is left out learns from the wildest example alone. That makes more examples wild, and can wreck a run.
+A layer that is left out learns from the wildest example alone.
 """
 
 from typing import Any

@@ -9,7 +9,7 @@ import pytest
 import speechdq
 from speechdq.detection.clipping.rails import Clipping
 from speechdq.errors import ModelError, SpeechdqWarning
-from speechdq.methods.learned.design import BANDS, Design, bins_in_band, hop_length, window
+from speechdq.methods.learned.design import BANDS, MAX_DISTANCE, Design, bins_in_band, hop_length, window
 from speechdq.methods.learned.inference import Inference
 from speechdq.methods.learned.model import Model, shipped_model
 from speechdq.quantization.g711 import g711
@@ -91,28 +91,37 @@ def assert_same_function(ours, plain, *shapes, tolerance=1e-4):
         np.testing.assert_allclose(one.detach(), other.detach(), atol=tolerance * other.abs().max().item())
 
 
-def test_the_compiled_cell_step_and_its_gradient():
-    rng, hop = np.random.default_rng(1), 16
+@pytest.mark.parametrize(
+    ("spread", "cell_scale", "dither_scale"),
+    [(1, 1, 1), (0.1, 0.5, 0), (0.005, 0.5, 0), (0.05, 0.05, 0)],
+    ids=["beliefs-near-cells", "some-far-outside", "very-far-outside", "far-outside-narrow-cells"],
+)
+def test_the_compiled_cell_step_and_its_gradient(spread, cell_scale, dither_scale):
+    rng = np.random.default_rng(1)
+    hop = 16
     centre, half_width, dither = rng.uniform([-1, 0.2, 0], [1, 2, 0.1], (2, 3, hop, 3)).transpose(3, 0, 1, 2)
-    geometry, rising = (
-        torch.tensor(np.stack([centre, centre, half_width, dither], 2)),
-        torch.tensor(window(hop)[:hop] ** 2),
-    )
+    geometry = torch.tensor(np.stack([centre, centre, cell_scale * half_width, dither_scale * dither], 2))
+    rising = torch.tensor(window(hop)[:hop] ** 2)
 
+    # Pulls and curvatures are scaled by the spread, so that none of the outputs hides the others' errors.
     def ours(means, log_spreads):
-        return torch.cat(network.CellStep.apply(geometry.float(), means / 2, (log_spreads / 5).exp()), dim=2)
+        pulls, sums = network.CellStep.apply(geometry.float(), means / 2, spread * (log_spreads / 5).exp())
+        return torch.cat([pulls * spread**2, sums[..., :2] * spread**2, sums[..., 2:]], dim=2)
 
     def plain(means, log_spreads):
-        spreads = (log_spreads / 5).exp()[..., None]
+        spreads = spread * (log_spreads / 5).exp()[..., None]
         sharpness = (torch.lerp(spreads[:, :-1], spreads[:, 1:], rising.double()) ** 2 + geometry[:, :, 3]).rsqrt()
         low, high = ((geometry[:, :, 1] + side * geometry[:, :, 2] - means / 2) * sharpness for side in (-1, 1))
+        # A cell that is far from the belief is moved nearer, and the mean is moved back.
+        excess = (low - MAX_DISTANCE).relu() - (-high - MAX_DISTANCE).relu()
+        low, high = low - excess, high - excess
         mass = (2 * np.pi) ** 0.5 * (torch.special.ndtr(high) - torch.special.ndtr(low))
         at_low, at_high = (-(low**2) / 2).exp() / mass, (-(high**2) / 2).exp() / mass
         variance = 1 + low * at_low - high * at_high - (at_low - at_high) ** 2
-        sums = [
-            (one * fade).mean(2) for one in ((1 - variance) * sharpness**2, variance) for fade in (rising, 1 - rising)
-        ]
-        return torch.cat([(at_low - at_high) * sharpness, torch.stack(sums, 2)], dim=2)
+        pulls = (at_low - at_high + excess) * sharpness
+        curvature = (1 - variance) * sharpness**2
+        sums = [(one * fade).mean(2) for one in (curvature * spread**2, variance) for fade in (rising, 1 - rising)]
+        return torch.cat([pulls * spread**2, torch.stack(sums, 2)], dim=2)
 
     assert_same_function(ours, plain, (2, 3, hop), (2, 4), tolerance=2e-3)
 
