@@ -15,7 +15,6 @@ from speechdq.training.tensors import as_array
 _ZERO = np.float32(0)
 _ONE = np.float32(1)
 _TWO = np.float32(2)
-_MAX_DISTANCE = np.float32(design.MAX_DISTANCE)
 
 
 class CellStep(torch.autograd.Function):
@@ -106,7 +105,7 @@ def _backward(
             half_width = half_widths[i] * sharpness
             # Each edge of the cell, the near and the far one, has a density and a gap to the truncated mean.
             truncated = cell_step.truncated_normal(offset, half_width)
-            shift, variance, sign, near_density, near_gap, far_density, far_gap = truncated
+            shift, variance, sign, near_density, near_gap, far_density, far_gap, was_moved = truncated
 
             # From the outputs back to the truncated normal's moments.
             blended_curvature = grad_falling_curvature + (grad_rising_curvature - grad_falling_curvature) * rising
@@ -119,8 +118,7 @@ def _backward(
             grad_near = near_density * (grad_shift * sign * near_gap + grad_variance * (variance - near_gap * near_gap))
             grad_far = far_density * (grad_shift * sign * far_gap + grad_variance * (far_gap * far_gap - variance))
             # Beyond the greatest distance, the truncated normal keeps its shape and only follows the cell.
-            distance = abs(offset) - max(half_width, cell_step.MIN_HALF_WIDTH)
-            if distance > _MAX_DISTANCE:
+            if was_moved:
                 grad_near = grad_shift * sign - grad_far
             grad_offset = (grad_near + grad_far) * sign
             grad_mean[i] = -grad_offset * sharpness

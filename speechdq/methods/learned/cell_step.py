@@ -32,6 +32,7 @@ class Truncated(NamedTuple):
         sign: by which the interval was mirrored.
         near_density, far_density: at the edge nearer to zero, and at the other.
         near_gap, far_gap: from each to the mean.
+        was_moved: whether the interval lay so far out that all but the mean are those of a nearer one.
     """
 
     mean: np.float32
@@ -41,6 +42,7 @@ class Truncated(NamedTuple):
     near_gap: np.float32
     far_density: np.float32
     far_gap: np.float32
+    was_moved: np.bool_
 
 
 def _mills_polynomial() -> tuple[np.float32, ...]:
@@ -89,7 +91,8 @@ def truncated_normal(offset: np.float32, half_width: np.float32) -> Truncated:
         sign = _ONE
     elif offset < _ZERO:
         sign = -_ONE
-    return Truncated(sign * (mean + excess), variance, sign, at_near, mean - near, at_far, far - mean)
+    was_moved = distance > _MAX_DISTANCE
+    return Truncated(sign * (mean + excess), variance, sign, at_near, mean - near, at_far, far - mean, was_moved)
 
 
 @kernel
