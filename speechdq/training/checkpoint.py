@@ -29,7 +29,8 @@ class Status:
     """How far a run is. Checkpoints and models store these fields by name.
 
     Attributes:
-        step: how many steps were taken.
+        step: how many steps led to the weights.
+        undone_steps: how many more were taken, and undone after a collapse.
         seconds: the time spent, over all resumed runs.
         done: the share of the budget that is used, from 0 to 1.
         validation_loss: on held-out speech at the last checkpoint, or None before the first.
@@ -37,10 +38,16 @@ class Status:
     """
 
     step: int = 0
+    undone_steps: int = 0
     seconds: float = 0.0
     done: float = 0.0
     validation_loss: float | None = None
     validation_gain_db: float | None = None
+
+    @property
+    def attempt(self) -> int:
+        """The count of all steps taken. It chooses the examples, so that a step which is taken again gets new ones."""
+        return self.step + self.undone_steps
 
 
 @dataclass

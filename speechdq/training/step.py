@@ -31,14 +31,14 @@ class Material:
     others: Corpus | None
     seed: int
 
-    def batch(self, step: int, number: int, design: Design) -> Batch:
+    def batch(self, attempt: int, number: int, design: Design) -> Batch:
         """Each batch has its own generator, so neither threads nor resuming change the examples."""
-        rng = np.random.default_rng([self.seed, step, number])
+        rng = np.random.default_rng([self.seed, attempt, number])
         return draw_batch(self.speech, _CROPS_PER_BATCH, design, rng, others=self.others)
 
 
-def order_batches(material: Material, step: int, design: Design, pool: Executor) -> list[Future[Batch]]:
-    return [pool.submit(material.batch, step, number, design) for number in range(BATCHES_PER_STEP)]
+def order_batches(material: Material, attempt: int, design: Design, pool: Executor) -> list[Future[Batch]]:
+    return [pool.submit(material.batch, attempt, number, design) for number in range(BATCHES_PER_STEP)]
 
 
 def take_step(
@@ -51,7 +51,7 @@ def take_step(
     batches = [order.result() for order in ordered]
     under_way = pool.map(partial(_gradients, run.network), batches)
     # Batches differ in cost. The thread that is done first draws the next ones meanwhile.
-    next_batches = order_batches(material, run.status.step + 1, run.network.design, pool)
+    next_batches = order_batches(material, run.status.attempt + 1, run.network.design, pool)
     gradients_by_batch = list(under_way)
 
     run.optimizer.set_learning_rate(learning_rate)

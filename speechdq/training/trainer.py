@@ -10,10 +10,11 @@ import torch
 
 from speechdq._support.files import check_writable
 from speechdq._support.native_threads import no_native_threads
+from speechdq.errors import ModelError
 from speechdq.methods.learned.design import Design
 from speechdq.methods.learned.model import Model
 from speechdq.training.checkpoint import Run, Status
-from speechdq.training.collapse import Fallback
+from speechdq.training.collapse import MOST_COLLAPSES_IN_A_ROW, Fallback
 from speechdq.training.corpus import Corpus
 from speechdq.training.network import Network
 from speechdq.training.process import interruptions_held, tune_process, tune_thread
@@ -66,7 +67,8 @@ def train(
     Raises:
         AudioError: if a folder holds fewer than two usable recordings.
         OutputError: if ``output`` cannot be written.
-        ModelError: if there is a checkpoint that is damaged, or is from a run with other data or settings.
+        ModelError: if there is a checkpoint that is damaged, or is from a run with other data or settings; or if
+            the run keeps collapsing.
         KeyboardInterrupt: on Ctrl-C or termination, once the checkpoint is saved.
     """
     check_writable(output)
@@ -88,12 +90,6 @@ def train(
         return status.seconds / (60 * minutes)
 
     pool = ThreadPoolExecutor(min(jobs, BATCHES_PER_STEP), initializer=tune_thread)
-
-    def save_sound_run(fallback: Fallback) -> None:
-        validate(run, held_out, pool)
-        fallback.undo_collapse(run)
-        run.save(checkpoint)
-
     with no_native_threads(), pool, interruptions_held() as interruptions:
         is_resumed = status.step > 0
         if is_resumed:
@@ -102,7 +98,7 @@ def train(
         fallback = Fallback(run)
         began = time.monotonic() - status.seconds
         saved_at = status.seconds
-        batches = order_batches(material, status.step, run.network.design, pool)
+        batches = order_batches(material, status.attempt, run.network.design, pool)
         while share_done() < 1:
             status.done = share_done()
             report(status)
@@ -112,17 +108,22 @@ def train(
 
             is_interrupted = bool(interruptions)
             is_save_due = status.seconds - saved_at > _CHECKPOINT_SECONDS
-            if is_interrupted or is_save_due:
-                save_sound_run(fallback)
-                fallback = Fallback(run)
+            # A finished run is saved too, so that it is not lost if writing the model fails.
+            is_finished = share_done() >= 1
+            if is_interrupted or is_save_due or is_finished:
+                validate(run, held_out, pool)
+                fallback.keep_or_undo(run)
+                run.save(checkpoint)
                 saved_at = status.seconds
             if is_interrupted:
                 raise KeyboardInterrupt
+            if fallback.is_hopeless:
+                raise ModelError(
+                    f"training collapsed {MOST_COLLAPSES_IN_A_ROW} times in a row after step {status.step}: "
+                    f"delete {checkpoint}, and start afresh with another seed"
+                )
 
-        status.done = 1.0
-        # If writing the model fails, the run is not lost.
-        save_sound_run(fallback)
-
+    status.done = 1.0
     model = run.network.export(training=run.recipe | asdict(status))
     model.save(output)
     checkpoint.unlink()

@@ -1,5 +1,6 @@
 import shutil
 import signal
+from collections import namedtuple
 from itertools import pairwise
 from pathlib import Path
 
@@ -22,6 +23,8 @@ network = pytest.importorskip("speechdq.training.network")
 trainer = pytest.importorskip("speechdq.training.trainer")
 per_band = pytest.importorskip("speechdq.training.per_band")
 tensors = pytest.importorskip("speechdq.training.tensors")
+
+Start = namedtuple("Start", ["step", "weights", "momentum", "examples"])
 
 
 @pytest.fixture
@@ -177,26 +180,52 @@ def test_an_interrupted_run_resumes_to_the_same_weights(corpus, tmp_path):
     assert Model.load(tmp_path / "resumed").checksum == Model.load(tmp_path / "straight").checksum
 
 
-@pytest.mark.parametrize("wild_step", [1, 3])
-def test_a_collapse_is_undone(corpus, tmp_path, monkeypatch, wild_step):
-    """The last step is 3, so one run has time to go on, and the other ends on the collapse."""
+def wreck_attempts(monkeypatch, wild_attempts):
+    """Make these attempts at a step collapse. Returns a list, which gains what each attempt starts from."""
     take_step = trainer.take_step
-    weights_before = []
+    starts = []
 
-    def take_or_wreck(run, *arguments):
-        weights_before.append(run.network.export({}).checksum)
-        batches = take_step(run, *arguments)
-        if run.status.step == wild_step:
+    def take_or_wreck(run, material, ordered, *arguments):
+        momentum = [state["mean"].abs().sum().item() for state in run.optimizer.state.values()]
+        examples = ordered[0].result().clean.abs().sum().item()
+        starts.append(Start(run.status.step, run.network.export({}).checksum, momentum, examples))
+        batches = take_step(run, material, ordered, *arguments)
+        if run.status.attempt in wild_attempts:
             run.network.fine_steps["6"].gains.bias.data += 1000
         return batches
 
     monkeypatch.setattr(trainer, "take_step", take_or_wreck)
     monkeypatch.setattr(trainer, "_CHECKPOINT_SECONDS", 0)
+    return starts
+
+
+def test_collapsed_steps_are_undone_and_taken_again_with_new_examples(corpus, tmp_path, monkeypatch):
+    """The second step collapses twice, and the last one once."""
+    starts = wreck_attempts(monkeypatch, {1, 2, 4})
     with pytest.warns(SpeechdqWarning, match="training collapsed") as notices:
-        trainer.train(corpus, tmp_path / "model", minutes=1, steps=4)
-    weights = [*weights_before, Model.load(tmp_path / "model").checksum]
-    assert len(notices) == 1
-    assert [before == after for before, after in pairwise(weights)] == [step == wild_step for step in range(4)]
+        trainer.train(corpus, tmp_path / "model", minutes=1, steps=3)
+    assert len(notices) == 3
+    assert [start.step for start in starts] == [0, 1, 1, 1, 2, 2]
+    for earlier, later in pairwise(starts):
+        is_taken_again = later.step == earlier.step
+        assert (later.weights == earlier.weights) == is_taken_again
+        assert (later.momentum == earlier.momentum) == is_taken_again
+    assert len({start.examples for start in starts}) == len(starts)
+    model = Model.load(tmp_path / "model")
+    assert (model.training["step"], model.training["undone_steps"]) == (3, 3)
+    assert np.abs(model.weights["fine_steps.6.gains.bias"]).max() < 1
+
+
+def test_a_run_that_keeps_collapsing_stops_and_keeps_its_sound_checkpoint(corpus, tmp_path, monkeypatch):
+    starts = wreck_attempts(monkeypatch, {1, 2, 3})
+    with pytest.warns(SpeechdqWarning), pytest.raises(ModelError, match="3 times in a row after step 1: delete"):
+        trainer.train(corpus, tmp_path / "model", minutes=1, steps=2)
+    assert not (tmp_path / "model").exists()
+
+    trainer.train(corpus, tmp_path / "model", minutes=1, steps=2)
+    assert [start.step for start in starts] == [0, 1, 1, 1, 1]
+    assert starts[-1].weights == starts[1].weights
+    assert len({start.examples for start in starts}) == len(starts)
 
 
 def test_no_example_rules_the_gradient_of_any_layer():
