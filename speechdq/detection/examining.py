@@ -32,8 +32,6 @@ from speechdq.quantization.quantizer import Quantizer
 _WIDEST_BAND_OF_CLIPPING = 0.55
 # Clipping at the file's own rate leaves distortion above the voice's band that is not so far down.
 _CLIFF_OF_RESAMPLER_DB = 38
-# Of a rail's level. The top tenth then counts as clipped; a sample that was missed would hold its crest down.
-_LEAST_BLUR_OF_RIPPLE = 0.033
 
 
 def examine(
@@ -110,13 +108,13 @@ def _in_its_band(detection: Detection, survey: Survey) -> Detection:
 
 
 def _with_room_for_ripple(detection: Detection, source: Source) -> Detection:
-    """A lossy coding or a second clipping leaves flat tops more uneven than their bump shows."""
     clipping = detection.clipping
     if clipping is None or detection.has_coding:
         return detection
-    if not (clipping.rails or formats.transform_coder(source.encoding)):
+    is_clipped_again = bool(clipping.rails)
+    if not (is_clipped_again or formats.transform_coder(source.encoding)):
         return detection
-    return replace(detection, clipping=clipping.with_least_blur(_LEAST_BLUR_OF_RIPPLE))
+    return replace(detection, clipping=clipping.with_room_for_ripple())
 
 
 def _with_hiss(detection: Detection, survey: Survey, hints: Hints) -> Detection:

@@ -15,10 +15,10 @@ from speechdq.training.corpus import Corpus, Recording
 
 TELEPHONE_RATE = 8_000
 # Of the sounds that are not speech. The rest are noise, tones and notes.
-_RECORDED_SHARE = 0.3
-_CHIP_SHARE = 0.3
-# The natural logarithm of the largest change of speed, which moves pitch and formants together.
-_LOG_SPEED_RANGE = 0.2
+_RECORDED_SHARE = 0.45
+# The range of the speed's natural logarithm. Speed moves pitch and formants together. The range leans to slow, since
+# the close harmonics of deep voices are the hardest to follow.
+_LOG_SPEEDS = (-0.25, 0.17)
 # Spare input, so that rounding cannot leave the resampled stretch too short.
 _SPARE_SAMPLES = 16
 # A quieter crop than this is not raised all the way, and a silent one causes no division by zero.
@@ -67,12 +67,9 @@ def draw_speech(speech: Corpus, others: Corpus | None, length: int, rate: int, r
 
 def draw_other(others: Corpus | None, length: int, rate: int, rng: np.random.Generator) -> Crop:
     """A sound that is not speech, near full scale: recorded if there are ``others``, or synthetic."""
-    choice = rng.random()
-    if others is not None and choice < _RECORDED_SHARE:
+    if others is not None and happens(_RECORDED_SHARE, rng):
         recording = others.draw(rng)
         samples = _stretch(recording, _played_rate(recording, rng), length, rate, rng)
-    elif choice > 1 - _CHIP_SHARE:
-        samples = sounds.chip_sound(length, rate, rng)
     else:
         samples = sounds.plain_sound(length, rate, rng)
     samples *= rng.uniform(0.5, 1) / max(np.abs(samples).max(), _LEAST_PEAK)
@@ -82,7 +79,7 @@ def draw_other(others: Corpus | None, length: int, rate: int, rng: np.random.Gen
 
 def _played_rate(recording: Recording, rng: np.random.Generator) -> float:
     """A rate near the recording's own, in whole hundreds of hertz. Playing at it changes the speed."""
-    speed = np.exp(rng.uniform(-_LOG_SPEED_RANGE, _LOG_SPEED_RANGE))
+    speed = np.exp(rng.uniform(*_LOG_SPEEDS))
     return round(recording.rate * speed, -2)
 
 

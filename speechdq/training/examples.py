@@ -17,18 +17,15 @@ from speechdq.training.observation import Observation
 # 1.28 s, a little more than the network's memory.
 BLOCKS_PER_CROP = 80
 RATE_SHARES = {16_000: 0.66, 8_000: 0.18, 11_025: 0.04, 22_050: 0.04, 32_000: 0.01, 44_100: 0.045, 48_000: 0.025}
-# With fewer of its samples than this beyond the innermost cells, little bounds a sound's amplitude.
-BOUNDING_SHARE = 0.1
 
 # Little speech reaches the top bands of the highest rates, so other sounds must teach those.
-_OTHER_SOUND_SHARE = 0.11
-_FULL_BAND_OTHER_SOUND_SHARE = 0.3
+_OTHER_SOUND_SHARE = 0.08
+_FULL_BAND_OTHER_SOUND_SHARE = 0.22
 # Half the examples are turned down: by this much on average, and by 34 dB at most.
 _MEAN_ATTENUATION_DB = 6
 _LEAST_GAIN = 0.02
 # Only a history may clip, so the gain stops just short of full scale.
 _HIGHEST_PEAK = 0.9999
-_MOST_FLAT_LEVELS = 8
 # Keeps ratios finite where a crop is silent.
 _TINY = 1e-9
 
@@ -92,9 +89,6 @@ def _draw_example(crop: Crop, is_speech: bool, rate: int, rng: np.random.Generat
     # The history may have changed the level too, so the whole change is measured.
     power_gain = (clean @ clean + _TINY * gain**2) / (sound @ sound + _TINY)
     outer_share = float(np.mean((cells.lower > 0) | (cells.upper < 0)))
-    if not is_speech and outer_share > BOUNDING_SHARE and _has_few_flat_levels(sound, cells):
-        # Such a sound was most likely made on the grid, and so is right as it is.
-        clean = cells.level
     return _Example(cells, clean, crop.loudness_power * power_gain, is_speech, outer_share)
 
 
@@ -108,12 +102,6 @@ def _draw_gain(sound: np.ndarray, rng: np.random.Generator) -> float:
     highest_gain = _HIGHEST_PEAK / max(np.abs(sound).max(), _TINY)
     sign = rng.choice([-1, 1])
     return sign * min(gain, highest_gain)
-
-
-def _has_few_flat_levels(sound: np.ndarray, cells: Cells) -> bool:
-    """As a sound chip's pulse wave has."""
-    is_mostly_flat = bool(np.mean(np.diff(sound) == 0) > 0.5)
-    return is_mostly_flat and len(np.unique(cells.level)) <= _MOST_FLAT_LEVELS
 
 
 def _batch_of(examples: list[_Example], hop: int) -> Batch:

@@ -16,11 +16,12 @@ from speechdq.quantization.cells import Cells
 from speechdq.quantization.g711 import G711_LAWS, g711
 from speechdq.quantization.laws import DOUBTFUL_DITHER, level_table, mid_riser, uniform_grid
 from speechdq.quantization.quantizer import Quantizer
+from speechdq.training.blurred_clipping import behind_low_cut, blurred
 from speechdq.training.chance import happens, log_uniform, pick, sometimes
 from speechdq.training.corpus import FULL_BAND_RATE
 from speechdq.training.crops import TELEPHONE_RATE
 from speechdq.training.degraded import Degraded, History, overdriven
-from speechdq.training.lost_grids import blurred, hissing
+from speechdq.training.lost_grids import hissing
 from speechdq.training.trellis import encode_ahead
 
 _BITS_SHARES = {
@@ -46,9 +47,10 @@ def draw_history(rate: int, rng: np.random.Generator) -> History:
     """Each history is likeliest at the rates where real files have it. Plain quantization takes what is left."""
     shares: dict[History, float] = {
         adpcm: 0.38 if rate == TELEPHONE_RATE else 0.10,
-        clipped: 0.12,
+        clipped: 0.11,
         partial(hissing, rate=rate): 0.25 if rate in _EIGHT_BIT_RATES else 0.05,
-        partial(blurred, rate=rate): 0.3 if rate > FULL_BAND_RATE else 0.05,
+        partial(blurred, rate=rate): 0.3 if rate > FULL_BAND_RATE else 0.07,
+        partial(behind_low_cut, rate=rate): 0.06 if rate > FULL_BAND_RATE else 0.03,
         uneven: 0.035,
         interrupted: 0.035,
         doubtful: 0.025,

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from speechdq.training import hearing
-from speechdq.training.examples import BOUNDING_SHARE, Batch
+from speechdq.training.examples import Batch
 from speechdq.training.network import Output
 from speechdq.training.pauses import faded
 from speechdq.training.tensors import frames_of
@@ -23,8 +23,10 @@ LOUDNESS_WEIGHT = 1.15
 STRAY_WEIGHT = 0.6
 HARM_WEIGHT = 2.5
 
-# A share of the quantization noise. A sound that was made on the grid can have no error at all, and the
-# logarithm would reward ever smaller ones without end.
+# With fewer of its samples than this beyond the innermost cells, little bounds a sound's amplitude.
+_BOUNDING_SHARE = 0.1
+# A share of the quantization noise. A steady tone can be restored all but exactly, and the logarithm would reward
+# ever smaller errors without end.
 _NEGLIGIBLE_ERROR = 0.02
 # Raising magnitudes to this power lets faint bins count beside loud ones.
 _COMPRESSION = 0.3
@@ -67,7 +69,7 @@ def _restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
     wanted = torch.lerp(faded(batch.clean, batch.observation.geometry), batch.clean, batch.is_kept)
     heard_error = _heard_error(estimate, _inner_blocks(wanted) * scale)
     # Where the cells hardly bound the amplitude, any answer is a guess, and a wrong one is no harm.
-    is_bounded = batch.outer_share > BOUNDING_SHARE
+    is_bounded = batch.outer_share > _BOUNDING_SHARE
     harm = HARM_WEIGHT * is_bounded * (waveform_error - plain_error).relu()
     return (WAVEFORM_WEIGHT * waveform_error + torch.lerp(harm, heard_error, batch.is_speech)).mean()
 

@@ -41,6 +41,11 @@ def resampled(sound: np.ndarray, rate: float, new_rate: float, length: int | Non
     return np.pad(changed[:length], (0, max(length - len(changed), 0)))
 
 
+def in_band(sound: np.ndarray, rate: int, other_rate: float) -> np.ndarray:
+    """What is left after resampling there and back. The rest is no damage that restoring could undo."""
+    return resampled(resampled(sound, rate, other_rate), other_rate, rate, len(sound))
+
+
 def coded_at_random(sound: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
     """By any of the codecs, at any usual quality."""
     return coded(sound, rate, pick(CODEC_SHARES, rng), bits=log_uniform(_FEWEST_BITS, _MOST_BITS, rng))

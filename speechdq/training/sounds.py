@@ -1,7 +1,8 @@
 """Synthetic sounds that are not speech, so that the model learns to leave such sounds unharmed.
 
 Each function returns ``length`` samples at ``rate`` Hz, at no particular level. The ranges and probabilities
-are there for variety, and describe no real collection of sounds.
+are there for variety, and describe no real collection of sounds. The exact waves of sound chips are not among them,
+since detection keeps those from the model.
 """
 
 import numpy as np
@@ -11,9 +12,6 @@ from speechdq.training.corpus import FULL_BAND_RATE
 
 # The highest frequency of a tone or a partial, as a share of the rate. Above a half it would alias.
 _HIGHEST_FREQUENCY = 0.48
-# Sound chips commonly have four bits of amplitude, and so fifteen steps.
-_CHIP_STEPS = 15
-_MOST_CHIP_NOTES = 10
 _MOST_PARTIALS = 20
 _VIBRATO_HZ = 6
 # Noise is coloured by a random gain at each octave from about this frequency up, to beyond 24 kHz.
@@ -30,44 +28,6 @@ def plain_sound(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
         background = _noise(length, rate, rng) * attenuation(10, 60, rng)
         sound = sound / np.std(sound) + background
     return sound
-
-
-def chip_sound(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
-    """Pulse, sawtooth and triangle waves as sound chips make them: with sharp edges, and in steps."""
-    sound = np.zeros(length)
-    voice_count = rng.choice([1, 1, 1, 2, 3])
-    for _ in range(voice_count):
-        wave = _chip_wave(_chip_phase(length, rate, rng), rng)
-        fading = np.ones(length)
-        if happens(0.25, rng):
-            smooth_fading = np.linspace(1, rng.uniform(0, 1), length)
-            fading = np.ceil(_CHIP_STEPS * smooth_fading) / _CHIP_STEPS
-        sound += rng.uniform(0.3, 1) * wave * fading
-    return sound
-
-
-def _chip_phase(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
-    """The phase, from 0 to 1, of a voice that plays one note or several, and may glide."""
-    note_count = rng.choice([1, 1, 1, 3, _MOST_CHIP_NOTES])
-    note_of_sample = np.arange(length) * note_count // length
-    log_key = rng.uniform(np.log(50), np.log(1200))
-    note_hertz = np.exp(log_key + rng.normal(0, 0.2, _MOST_CHIP_NOTES))
-    log_glide = np.linspace(0, sometimes(rng.uniform(-1, 1), 0.2, rng), length)
-    hertz = note_hertz[note_of_sample] * np.exp(log_glide)
-    return (rng.random() + np.cumsum(hertz) / rate) % 1
-
-
-def _chip_wave(phase: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    duty_cycle = rng.choice([0.5, 0.5, 0.25, 0.125])
-    pulse = np.where(phase < duty_cycle, 1.0, -1.0)
-    sawtooth = 2 * phase - 1
-    triangle = np.abs(4 * phase - 2) - 1
-    waves = (pulse, pulse, sawtooth, sawtooth, triangle)
-    wave = waves[rng.integers(len(waves))]
-    if happens(0.15, rng):
-        steps_per_unit = _CHIP_STEPS / 2
-        wave = np.round(steps_per_unit * wave + 0.5) / steps_per_unit
-    return wave
 
 
 def _noise(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:

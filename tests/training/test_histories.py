@@ -6,6 +6,7 @@ from tests.helpers import RATE, snr, speech
 
 pytest.importorskip("torch", reason="needs the [train] extra")
 histories = pytest.importorskip("speechdq.training.histories")
+blurred_clipping = pytest.importorskip("speechdq.training.blurred_clipping")
 lossy = pytest.importorskip("speechdq.training.lossy")
 lost_grids = pytest.importorskip("speechdq.training.lost_grids")
 
@@ -43,9 +44,18 @@ def test_the_level_of_hiss_is_misjudged_both_ways():
 
 @pytest.mark.parametrize("rate", [16000, 44100])
 def test_blurred_clipping_opens_the_cells_of_most_clipped_samples(rate):
-    for clean, cells in draws(lost_grids.blurred, rate, 8, rate=rate):
+    for clean, cells in draws(blurred_clipping.blurred, rate, 8, rate=rate):
         assert cells.is_open[np.abs(clean) > 1.2].mean() > 0.8
         assert cells.is_kept[np.abs(clean) < 0.3].mean() > 0.95
+
+
+@pytest.mark.parametrize("rate", [16000, 44100])
+def test_the_inverse_of_a_low_cut_gives_the_clipped_sound_back(rate):
+    examples = draws(blurred_clipping.behind_low_cut, rate, 9, rate=rate)
+    open_shares = [cells.is_open[np.abs(clean) > 1.05].mean() for clean, cells in examples]
+    kept_snrs = [snr(clean[cells.is_kept], cells.level[cells.is_kept]) for clean, cells in examples]
+    assert np.median(open_shares) > 0.9
+    assert np.median(kept_snrs) > 25
 
 
 def test_clipping_reaches_70_percent_of_the_samples():
@@ -54,10 +64,10 @@ def test_clipping_reaches_70_percent_of_the_samples():
     assert max(shares) > 0.7
 
 
-@pytest.mark.parametrize("history", ["hissing", "blurred"])
+@pytest.mark.parametrize("history", [lost_grids.hissing, blurred_clipping.blurred, blurred_clipping.behind_low_cut])
 def test_silence_gives_usable_cells(history):
     for seed in range(6):
-        clean, cells = getattr(lost_grids, history)(np.zeros(8000), np.random.default_rng(seed), rate=RATE)
+        clean, cells = history(np.zeros(8000), np.random.default_rng(seed), rate=RATE)
         assert not clean.any()
         assert np.isfinite(cells.level).all()
         assert (cells.closed().width > 0).all()
@@ -67,5 +77,5 @@ def test_an_offset_that_a_codec_takes_out_leaves_no_rail_below_zero():
     for seed in range(60):
         rng = np.random.default_rng(seed)
         pause_with_offset = rng.normal(-0.1, 0.001, 4000)
-        _, cells = lost_grids.blurred(pause_with_offset, rng, rate=8000)
+        _, cells = blurred_clipping.blurred(pause_with_offset, rng, rate=8000)
         assert (cells.closed().width > 0).all()

@@ -23,6 +23,8 @@ from speechdq.detection.edits.chunked import InChunks
 from speechdq.detection.edits.filtering import tapered
 from speechdq.detection.survey import UNIT_OF_16_BITS, Survey
 
+# The inverse gives up below one of these. A lower one suits a cleaner file.
+FLOORS_HZ = (1.0, 3.0, 8.0, 20.0)
 # An abrupt end has bass of its own, which the inverse would raise. A fade of this long has next to none.
 _TAPER_SECONDS = 0.04
 # The response at the lowest floor has died away by then.
@@ -70,7 +72,7 @@ class LowCut(Edit):
         return float(self.weights[1])
 
     def undone(self, survey: Survey) -> Survey:
-        stretches = [Piece(start, self._lifted(samples)) for start, samples in survey.stretches]
+        stretches = [Piece(start, self.lifted(samples)) for start, samples in survey.stretches]
         return survey.derived(stretches, self.rate, unit=max(survey.unit, UNIT_OF_16_BITS), is_exact=False)
 
     def settled(self, survey: Survey, coding: Coding) -> "LowCut":
@@ -78,9 +80,10 @@ class LowCut(Edit):
         return replace(self, rails=clipping.main_rails, is_levelled=True) if clipping else self
 
     def passage(self) -> Passage:
-        return InChunks(self._lifted, self._with_change, margin=round(_MARGIN_SECONDS * self.rate))
+        return InChunks(self.lifted, self._with_change, margin=round(_MARGIN_SECONDS * self.rate))
 
-    def _lifted(self, samples: np.ndarray) -> np.ndarray:
+    def lifted(self, samples: np.ndarray) -> np.ndarray:
+        """The samples as they were before the filter."""
         lifted = self.weights @ with_integrals(self._unsaturated(samples), self.rate, [self.floor_hz])[0]
         if self.is_levelled:
             lifted -= drift_of(lifted, self.rate, self.rails)

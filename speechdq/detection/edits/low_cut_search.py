@@ -10,15 +10,13 @@ import numpy as np
 from speechdq.detection.codings.clipping.bumps import bump_height, find_bumps, height_to_outweigh, is_in_pile
 from speechdq.detection.codings.clipping.rails import Rail, Rails
 from speechdq.detection.edits.base import EditProposal
-from speechdq.detection.edits.low_cut import LowCut, ramps_in_piles, with_integrals
+from speechdq.detection.edits.low_cut import FLOORS_HZ, LowCut, ramps_in_piles, with_integrals
 from speechdq.detection.hints import Hints
 from speechdq.detection.survey import Survey
 
 _ORDERS = (1, 2)
 # Rumble filters lie within these. Behind a telephone's, too little of the voice's bass is left.
 _CORNERS_HZ = np.geomspace(15, 200, 14).tolist()
-# The inverse gives up below one of these. A lower one suits a cleaner file.
-_FLOORS_HZ = (1.0, 3.0, 8.0, 20.0)
 _REFINING_FACTORS = (1.1, 1.05, 1.025, 1.012)
 _SEARCHED_PIECES = 8
 _PIECE_SECONDS = 1.0
@@ -66,8 +64,8 @@ class _Search:
         self.unfiltered_height = bump_height(samples[counts])
 
         def rows_by_floor(signals: list[np.ndarray]) -> dict[float, np.ndarray]:
-            rows = np.concatenate([with_integrals(one, rate, _FLOORS_HZ)[..., ::stride] for one in signals], axis=-1)
-            return dict(zip(_FLOORS_HZ, rows[..., counts], strict=True))
+            rows = np.concatenate([with_integrals(one, rate, FLOORS_HZ)[..., ::stride] for one in signals], axis=-1)
+            return dict(zip(FLOORS_HZ, rows[..., counts], strict=True))
 
         self._rows = rows_by_floor(pieces)
         self._ramps = None
@@ -95,13 +93,13 @@ class _Search:
     def _best_of_order(self, order: int) -> LowCut:
         rough = [
             LowCut(self._rate, order, corner_hz, floor_hz, piles=self._piles)
-            for corner_hz, floor_hz in product(_CORNERS_HZ, _FLOORS_HZ[1:])
+            for corner_hz, floor_hz in product(_CORNERS_HZ, FLOORS_HZ[1:])
         ]
         best = max(rough, key=self.height)
         for factor in _REFINING_FACTORS:
             corners_hz = (best.corner_hz, best.corner_hz * factor, best.corner_hz / factor)
             best = max((replace(best, corner_hz=corner_hz) for corner_hz in corners_hz), key=self.height)
-        return max((replace(best, floor_hz=floor_hz) for floor_hz in _FLOORS_HZ), key=self.height)
+        return max((replace(best, floor_hz=floor_hz) for floor_hz in FLOORS_HZ), key=self.height)
 
 
 def _loudest_pieces(survey: Survey) -> list[np.ndarray]:

@@ -19,6 +19,8 @@ _REACH = 3
 # A dip in a flat top is shorter than the first, and stays above the second share of the rail's edge.
 _LONGEST_DIP_SECONDS = 0.0003
 _DEEPEST_DIP = 0.6
+# Of a rail's level. The top tenth then counts as clipped; a sample that was missed would hold its crest down.
+_LEAST_BLUR_OF_RIPPLE = 0.033
 
 
 class Rail(NamedTuple):
@@ -47,6 +49,14 @@ class Section(NamedTuple):
     start_s: float
     stop_s: float
     rails: Rails
+
+    def with_room_for_ripple(self) -> Section:
+        """For flat tops that a lossy coding or a second clipping has left more uneven than their bump shows."""
+
+        def widened(rail: Rail) -> Rail:
+            return Rail(rail.level, max(rail.blur, _LEAST_BLUR_OF_RIPPLE * rail.level)) if rail.blur else rail
+
+        return self._replace(rails={side: widened(rail) for side, rail in self.rails.items()})
 
     def opened(self, cells: Cells, rate: float) -> Cells:
         """Cells from within it, with the clipped ones open outwards."""
@@ -122,17 +132,8 @@ class Clipping:
         """For samples on no coarse grid: open where they are clipped, and kept elsewhere."""
         return self.opened(Cells.kept(samples, NOMINAL_DOUBT * self.span), samples)
 
-    def with_least_blur(self, share: float) -> Clipping:
-        """Each blurred rail gets at least this share of its level as its blur."""
-
-        def widened(rail: Rail) -> Rail:
-            return Rail(rail.level, max(rail.blur, share * rail.level)) if rail.blur else rail
-
-        sections = [
-            section._replace(rails={side: widened(rail) for side, rail in section.rails.items()})
-            for section in self.sections
-        ]
-        return replace(self, sections=tuple(sections))
+    def with_room_for_ripple(self) -> Clipping:
+        return replace(self, sections=tuple(section.with_room_for_ripple() for section in self.sections))
 
     def with_sections(self, sections: list[Section], share: float) -> Clipping:
         return replace(self, sections=tuple(sections), section_share=share)
