@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from speechdq.cli import console, options
-from speechdq.errors import MissingExtraError, OutputError
+from speechdq.errors import MissingExtraError, OutputError, ParameterError
 
 if TYPE_CHECKING:
     from speechdq.training.checkpoint import Status
@@ -40,11 +40,17 @@ def train(
     peak_rate: Annotated[
         float | None, Option(metavar="R", help="The highest learning rate.  [default: 0.0013; 0.0002 from a model]")
     ] = None,
+    size: Annotated[
+        str | None, Option(metavar="NAME", help="Of a new model: small, or large, which wants a GPU.  [default: small]")
+    ] = None,
+    batch: Annotated[int | None, Option(metavar="N", help="Examples in each step.  [default: 14; 64 on a GPU]")] = None,
+    device: Annotated[str, Option(metavar="NAME", help="Where to train: cpu, or a GPU, such as cuda.")] = "cpu",
     overwrite: Annotated[bool, Option("--overwrite", help="Replace MODEL if it exists.")] = False,
     jobs: options.Jobs = None,
 ) -> None:
     """Train the learned prior on your own speech, or fine-tune it."""
-    from speechdq._support.validation import as_jobs, check_integer, check_number
+    from speechdq._support.validation import as_jobs, check_choice, check_integer, check_number
+    from speechdq.methods.learned.design import SIZES, Design
     from speechdq.methods.learned.model import Model, shipped_model
 
     check_number("minutes", minutes, 1e-3, 1e6)
@@ -52,14 +58,21 @@ def train(
         check_integer("steps", steps, 1, 10**9)
     if peak_rate is not None:
         check_number("the peak rate", peak_rate, 1e-7, 0.1)
+    if batch is not None:
+        # A step has two halves, and each needs an example.
+        check_integer("the batch", batch, 2, 4096)
+    if size is not None:
+        check_choice("size", size, SIZES)
+        if model or fine_tune:
+            raise ParameterError("a model that is trained further keeps its size: leave out --size, or start afresh")
     check_integer("seed", seed, 0, 2**32 - 1)
     if output.is_file() and not overwrite:
         raise OutputError(f"{output} exists: use --overwrite to replace it, or name another output")
     if find_spec("torch") is None:
         raise MissingExtraError("training", "train")
-    from speechdq.training import trainer
+    from speechdq.training import devices, trainer
 
-    start = None
+    start: Model | Design = SIZES[size or "small"]
     if model:
         start = Model.load(model)
     elif fine_tune:
@@ -81,6 +94,8 @@ def train(
             steps=steps,
             seed=seed,
             start=start,
+            batch=batch,
+            device=devices.device_named(device),
             peak_rate=peak_rate,
             sounds=sounds,
             jobs=as_jobs(jobs),

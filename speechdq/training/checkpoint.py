@@ -21,6 +21,7 @@ from speechdq.methods.learned.earlier import (
     with_later_facts,
 )
 from speechdq.methods.learned.model import Model
+from speechdq.training.devices import Device
 from speechdq.training.network import Network
 from speechdq.training.optimizer import COLUMNS, Soap
 
@@ -59,18 +60,20 @@ class Status:
 
 @dataclass
 class Run:
-    """All that a checkpoint holds. ``recipe`` is what must stay the same for the run to be resumed."""
+    """All that a checkpoint holds, and the device that it is on. ``recipe`` is what must stay the same to resume."""
 
     recipe: dict[str, float]
     network: Network
     optimizer: Soap
     status: Status
+    device: Device
 
     @classmethod
-    def of(cls, recipe: dict[str, float], network: Network) -> Run:
+    def of(cls, recipe: dict[str, float], network: Network, device: Device) -> Run:
         """A run that has taken no step. The trainer sets the learning rate before each."""
+        network.to(device.place)
         optimizer = Soap(network.parameters(), lr=0.0, weight_decay=_WEIGHT_DECAY)
-        return cls(recipe, network, optimizer, Status())
+        return cls(recipe, network, optimizer, Status(), device)
 
     def save(self, path: Path) -> None:
         stored = {
@@ -85,14 +88,14 @@ class Run:
             torch.save(stored, stream)
 
     @classmethod
-    def load(cls, path: Path, recipe: dict[str, float], start: Model | None) -> Run:
-        """The run in a checkpoint. ``start`` is the model that it was started from, if any.
+    def load(cls, path: Path, recipe: dict[str, float], start: Model | Design, device: Device) -> Run:
+        """The run in a checkpoint. ``start`` is what it was started from.
 
         Raises:
             ModelError: if the file is unreadable, of a newer format, or from a run with another recipe.
         """
         try:
-            stored = torch.load(path, weights_only=True)
+            stored = torch.load(path, map_location="cpu", weights_only=True)
             if stored["version"] > FORMAT_VERSION:
                 raise ModelError(f"{path} was written by a newer speechdq: upgrade, or delete it to start afresh")
             if stored["recipe"] != recipe:
@@ -100,7 +103,7 @@ class Run:
             _add_later_facts(stored)
             if stored["version"] == 1:
                 stored["design"] = asdict(_version_1_design(stored, start))
-            run = cls.of(recipe, Network(stored_design(stored["design"], stored["version"])))
+            run = cls.of(recipe, Network(stored_design(stored["design"], stored["version"])), device)
             run.network.load_state_dict(stored["network"])
             run.optimizer.load_state_dict(stored["optimizer"])
             run.status = Status(**stored["status"])
@@ -122,10 +125,10 @@ def _add_later_facts(stored: dict[str, Any]) -> None:
             _insert_inputs(state, position=new_columns[0], count=len(new_columns))
 
 
-def _version_1_design(stored: dict[str, Any], start: Model | None) -> Design:
+def _version_1_design(stored: dict[str, Any], start: Model | Design) -> Design:
     """Version 1 stored none. It was that of the starting model, or else the only one there was."""
     shapes = {name: tuple(weight.shape) for name, weight in stored["network"].items()}
-    if start is not None and start.design.weight_shapes() == shapes:
+    if isinstance(start, Model) and start.design.weight_shapes() == shapes:
         return for_training(start.design)
     return VERSION_1_DESIGN
 

@@ -52,6 +52,9 @@ class Batch:
     is_speech: Tensor
     outer_share: Tensor
 
+    def to(self, device: torch.device) -> "Batch":
+        return Batch(**{name: part.to(device) for name, part in vars(self).items()})
+
 
 @dataclass
 class _Example:

@@ -52,7 +52,7 @@ class Ear(NamedTuple):
 
 
 @cache
-def ear_for(bin_count: int) -> Ear:
+def ear_for(bin_count: int, device: torch.device) -> Ear:
     hertz = np.arange(bin_count) * _BIN_HZ
     # The Bark scale, by Zwicker and Terhardt's formula.
     bark = 13 * np.arctan(0.00076 * hertz) + 3.5 * np.arctan((hertz / 7500) ** 2)
@@ -68,7 +68,7 @@ def ear_for(bin_count: int) -> Ear:
     treble_db = np.where(kilohertz > 8, 5, 0)
     threshold_db = np.clip(3.64 * kilohertz**-0.8 - 5 + treble_db, -5, 50)
     threshold = 10 ** (threshold_db / 10)
-    return Ear(torch.tensor(pooling, dtype=torch.float32), torch.tensor(threshold, dtype=torch.float32))
+    return Ear._make(torch.tensor(array, dtype=torch.float32, device=device) for array in (pooling, threshold))
 
 
 def level_error(estimate: Tensor, clean: Tensor) -> Tensor:

@@ -97,7 +97,7 @@ def _heard_error(estimate: Tensor, clean: Tensor) -> Tensor:
     clean_spectra = _spectra(clean)
     spectrum_term = SPECTRUM_WEIGHT * _compressed_error(estimate_spectra, clean_spectra)
 
-    ear = hearing.ear_for(bin_count=clean_spectra.power.shape[2])
+    ear = hearing.ear_for(bin_count=clean_spectra.power.shape[2], device=clean.device)
     estimate_bands = estimate_spectra.power @ ear.pooling
     clean_bands = clean_spectra.power @ ear.pooling
     level_term = BAND_LEVEL_WEIGHT * hearing.level_error(estimate_bands, clean_bands)
@@ -108,7 +108,7 @@ def _heard_error(estimate: Tensor, clean: Tensor) -> Tensor:
 def _spectra(blocks: Tensor) -> _Spectra:
     hop = blocks.shape[2]
     # Under a plain Hann window, the powers of the bins would sum to 0.75 hop^2 times the frame's power.
-    window = torch.hann_window(2 * hop) / (hop * 0.75**0.5)
+    window = torch.hann_window(2 * hop, device=blocks.device) / (hop * 0.75**0.5)
     bins = torch.view_as_real(torch.fft.rfft(frames_of(blocks) * window))
     real_squared, imaginary_squared = bins.square().unbind(-1)
     return _Spectra(bins, power=real_squared + imaginary_squared)

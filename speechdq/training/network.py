@@ -15,23 +15,23 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from speechdq.methods.learned import design, earlier, pitch
+from speechdq.methods.learned import design, earlier
 from speechdq.methods.learned.cell_step import FALLING_CURVATURE, FALLING_SHARE, RISING_CURVATURE, RISING_SHARE
 from speechdq.methods.learned.design import BANDS, LOG_SCALE, Design
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL
-from speechdq.training.cell_step import CellStep
-from speechdq.training.earlier import pulsing
+from speechdq.training.compiled import COMPILED
+from speechdq.training.earlier import pulse_depth, pulse_envelope
 from speechdq.training.fine_step import FineStep
 from speechdq.training.observation import Observation
+from speechdq.training.operations import Operations
 from speechdq.training.pauses import faded
 from speechdq.training.prior import Advice, Prior
-from speechdq.training.spectra import BandGains, BandPowers, Spectrum, frames_from, hop_of
-from speechdq.training.tensors import frames_of, overlap_add
+from speechdq.training.spectra import Spectrum, frames_from
+from speechdq.training.tensors import beside, frames_of, overlap_add
 
 
 class Output(NamedTuple):
@@ -115,11 +115,12 @@ class Network(nn.Module):
 
     def export(self, training: dict[str, Any]) -> Model:
         """A model with a copy of the weights. ``training`` is its record of how they came about."""
-        weights = {name: weight.numpy().copy() for name, weight in self.state_dict().items()}
+        weights = {name: weight.cpu().numpy().copy() for name, weight in self.state_dict().items()}
         return Model(self.design, weights, training)
 
-    def forward(self, observation: Observation) -> Output:
+    def forward(self, observation: Observation, operations: Operations = COMPILED) -> Output:
         given = _first_input(observation)
+        hop = observation.geometry.shape[-1]
         window = _window(observation)
         last_number = len(self.stages) - 1
         ways = earlier.ways_of(self.design)
@@ -127,34 +128,36 @@ class Network(nn.Module):
         for number, prior in enumerate(self.stages):
             # What the stage hears, and what its layers make of that.
             spectrum = Spectrum.apply(given.frames * window)
-            log_snr = _log_snr(spectrum, given.noise)
+            log_snr = _log_snr(operations.band_powers(spectrum), given.noise, hop)
             heard = LOG_SCALE * log_snr
             if number == 0:
                 trunk = self.first_trunk(torch.cat([heard, observation.facts], dim=2))
                 state = heard[:, :, None] * self.first_state[:, None] + self.band_state.T
             facts = torch.cat([observation.facts, given.facts], dim=2)
             knows_pitch = self.design.knows_pitch(number)
-            harmonics = _harmonics(given) if knows_pitch else None
-            advice = prior(heard, facts, harmonics, trunk, state)
+            harmonics = operations.harmonics(given.estimate, given.noise) if knows_pitch else None
+            advice = prior(operations, heard, facts, harmonics, trunk, state)
             trunk = advice.trunk
             state = advice.state
 
             # Prior step.
-            shrinking = _filter(log_snr, advice, hop_of(spectrum), self.design.max_removal(number))
-            filtered = BandGains.apply(spectrum, 1 - shrinking.removed / shrinking.kept)
+            shrinking = _filter(log_snr, advice, hop, self.design.max_removal(number))
+            filtered = operations.with_band_gains(spectrum, 1 - shrinking.removed / shrinking.kept)
             if knows_pitch and ways.pulses:
-                filtered = filtered + pulsing(
-                    given.frames, given.estimate, given.noise, advice, shrinking.removed, shrinking.kept
-                )
+                pulsed = Spectrum.apply(given.frames * pulse_envelope(given.estimate, given.noise))
+                depth = pulse_depth(advice, shrinking.removed, shrinking.kept)
+                filtered = filtered + operations.with_band_gains(pulsed, depth)
             belief = _belief(filtered, shrinking, advice, given, observation, ways)
 
             if self.design.has_fine_step(number):
                 fine_step = self.fine_steps[str(number)]
-                refinement = fine_step(given.estimate, given.frames, given.noise, advice.summary, refinement)
+                refinement = fine_step(
+                    operations, given.estimate, given.frames, given.noise, advice.summary, refinement
+                )
                 belief = belief._replace(mean=belief.mean + refinement.correction)
 
             # Cell step.
-            pull, sums = CellStep.apply(observation.geometry, belief.mean, belief.edge_spread[..., 0])
+            pull, sums = operations.consult_cells(observation.geometry, belief.mean, belief.edge_spread[..., 0])
             if number < last_number:
                 given = _newton_step(belief, pull, sums, observation, ways)
         return _output(belief, pull, observation)
@@ -163,33 +166,21 @@ class Network(nn.Module):
 def _window(observation: Observation) -> Tensor:
     """(2 * hop,). Frames are windowed before and after filtering, so its square fades one into the next."""
     hop = observation.geometry.shape[-1]
-    return torch.from_numpy(design.window(hop))
+    return beside(observation.noise, design.window(hop))
 
 
 def _first_input(observation: Observation) -> _StageInput:
     """The first stage starts from the cells' levels."""
     level = observation.geometry[:, :, LEVEL]
     batch_size, frame_count, _ = observation.noise.shape
-    no_facts = torch.zeros(batch_size, frame_count, design.STAGE_FACTS)
+    no_facts = level.new_zeros(batch_size, frame_count, design.STAGE_FACTS)
     return _StageInput(frames_of(level), observation.noise, no_facts, estimate=level)
 
 
-def _log_snr(spectrum: Tensor, noise: Tensor) -> Tensor:
+def _log_snr(band_powers: Tensor, noise: Tensor, hop: int) -> Tensor:
     """(batch, frames, bands): the logarithm of each band's power per sample over the noise."""
-    scales = torch.from_numpy(design.band_scales(hop_of(spectrum)))
-    return torch.log(BandPowers.apply(spectrum) * (scales / noise) + design.POWER_FLOOR)
-
-
-def _harmonics(given: _StageInput) -> Tensor:
-    """(batch, frames, bands): where the estimate so far shows harmonics. No gradient passes through them."""
-    estimate = given.estimate.detach().numpy()
-    noise = given.noise.detach().numpy()
-    batch_size, frame_count, frame_length = given.frames.shape
-    workspace = np.empty((frame_count, frame_length), np.float32)
-    harmonics = np.empty((batch_size, frame_count, BANDS), np.float32)
-    for example in range(batch_size):
-        pitch.find_harmonics(estimate[example], noise[example].ravel(), workspace, harmonics[example])
-    return torch.from_numpy(harmonics)
+    scales = beside(noise, design.band_scales(hop))
+    return torch.log(band_powers * (scales / noise) + design.POWER_FLOOR)
 
 
 def _filter(log_snr: Tensor, advice: Advice, hop: int, max_removal: float) -> _Filter:
@@ -198,7 +189,7 @@ def _filter(log_snr: Tensor, advice: Advice, hop: int, max_removal: float) -> _F
     Without that, the belief would hold the cells' word, and the cell step would count it a second time.
     """
     removed = torch.sigmoid(1 - log_snr - advice.state[:, :, 0] / LOG_SCALE)
-    share_of_bins = torch.from_numpy(design.bins_in_band(hop) / (hop + 1))
+    share_of_bins = beside(removed, design.bins_in_band(hop) / (hop + 1))
     mean_removed = (removed @ share_of_bins)[..., None]
     log_odds = torch.log((1 + design.ODDS_MARGIN - mean_removed) / (design.ODDS_MARGIN + mean_removed))
     echo = design.MAX_ECHO * torch.sigmoid(log_odds + advice.controls[..., :1])

@@ -40,6 +40,9 @@ class Observation:
             facts=_stacked(list(facts)),
         )
 
+    def to(self, device: torch.device) -> Observation:
+        return Observation(**{name: tensor.to(device) for name, tensor in vars(self).items()})
+
 
 def _stacked(arrays: list[np.ndarray]) -> Tensor:
     return torch.from_numpy(np.stack(arrays))

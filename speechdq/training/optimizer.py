@@ -67,7 +67,7 @@ def _new_state(gradient: Tensor) -> dict[str, Any]:
     covariances = {}
     for side, length in enumerate(gradient.shape):
         if not is_vector and length <= _LARGEST_ROTATED_SIDE:
-            covariances[side] = torch.zeros(length, length)
+            covariances[side] = gradient.new_zeros(length, length)
     return {
         "count": 0,
         "mean": torch.zeros_like(gradient),
@@ -111,7 +111,7 @@ def _refresh_bases(state: dict[str, Any]) -> None:
     turns = {}
     for side, covariance in state["covariances"].items():
         # Scaled to a trace of 1, and given full rank, so that single precision can factorise it.
-        scaled = covariance / (covariance.trace() + 1e-30) + 1e-7 * torch.eye(len(covariance))
+        scaled = covariance / (covariance.trace() + 1e-30) + 1e-7 * torch.eye(len(covariance), device=covariance.device)
         old_basis = state["bases"].get(side)
         if old_basis is None:
             # The largest eigenvalue goes first, which is the order that power iteration keeps.

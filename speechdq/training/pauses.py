@@ -20,7 +20,8 @@ def faded(signal: Tensor, geometry: Tensor) -> Tensor:
     gain = torch.sqrt(held / (held + HALF_FADED_SHARE * noise) + _LEAST_SQUARED_GAIN)
 
     hop = signal.shape[2]
-    return signal * torch.lerp(_of_block_before(gain, first=1)[..., None], gain[..., None], torch.arange(hop) / hop)
+    ramp = torch.arange(hop, device=signal.device) / hop
+    return signal * torch.lerp(_of_block_before(gain, first=1)[..., None], gain[..., None], ramp)
 
 
 def _of_block_before(values: Tensor, *, first: float) -> Tensor:

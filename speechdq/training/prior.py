@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from speechdq.methods.learned.design import BANDS, CELL_FACTS, CONTEXT_CHANNELS, NORM_FLOOR, STAGE_FACTS, Design
-from speechdq.training.per_band import PerBand
+from speechdq.training.operations import Operations
 from speechdq.training.taming import Tamed
 from speechdq.training.tensors import shifted
 
@@ -46,7 +46,7 @@ class Prior(nn.Module):
         # What the trunk passes to the per-band layer, and the controls.
         self.context = nn.Linear(design.trunk, CONTEXT_CHANNELS * BANDS)
         self.cell = nn.Linear(design.trunk, 2)
-        # The per-band layer. These only hold its weights: ``PerBand`` does the arithmetic.
+        # The per-band layer. These only hold its weights: ``Operations.per_band`` does the arithmetic.
         self.local = nn.Conv2d(design.planes(stage), design.hidden, 3, padding=(0, 1))
         self.update = nn.Conv2d(design.hidden, design.channels, (1, 3), padding=(0, 1))
 
@@ -56,7 +56,15 @@ class Prior(nn.Module):
             for parameter in self.cell.parameters():
                 parameter.zero_()
 
-    def forward(self, heard: Tensor, facts: Tensor, harmonics: Tensor | None, trunk: Tensor, state: Tensor) -> Advice:
+    def forward(
+        self,
+        operations: Operations,
+        heard: Tensor,
+        facts: Tensor,
+        harmonics: Tensor | None,
+        trunk: Tensor,
+        state: Tensor,
+    ) -> Advice:
         """Update the last stage's trunk and state.
 
         Args:
@@ -69,7 +77,7 @@ class Prior(nn.Module):
         context = self._context_planes(summary)
         if harmonics is not None:
             context = torch.cat([context, harmonics], dim=2)
-        state = PerBand.apply(state, heard, context, *self.local.parameters(), *self.update.parameters())
+        state = operations.per_band(state, heard, context, *self.local.parameters(), *self.update.parameters())
         controls = self.cell(summary)
         return Advice(*Tamed.apply(trunk, state, controls, summary))
 
@@ -85,7 +93,7 @@ class Prior(nn.Module):
 
     def _context_planes(self, summary: Tensor) -> Tensor:
         """A model file holds the context's outputs band by band, and the kernel takes them plane by plane."""
-        by_band = torch.arange(self.context.out_features).view(BANDS, CONTEXT_CHANNELS)
+        by_band = torch.arange(self.context.out_features, device=summary.device).view(BANDS, CONTEXT_CHANNELS)
         by_plane = by_band.T.flatten()
         return functional.linear(summary, self.context.weight[by_plane], self.context.bias[by_plane])
 

@@ -11,6 +11,11 @@ def as_array(tensor: Tensor) -> np.ndarray:
     return tensor.detach().contiguous().numpy()
 
 
+def beside(tensor: Tensor, array: np.ndarray) -> Tensor:
+    """The array on the tensor's device. On the CPU it is not copied."""
+    return torch.from_numpy(array).to(tensor.device)
+
+
 def shifted(sequence: Tensor, frames: int) -> Tensor:
     """The sequence as seen ``frames`` ahead (or behind, if negative), with zeros past its ends."""
     # Padding is listed from the last axis to the first, and a negative amount cuts.

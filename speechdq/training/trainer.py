@@ -12,14 +12,16 @@ from threadpoolctl import threadpool_limits
 
 from speechdq._support.files import check_writable
 from speechdq.errors import ModelError
-from speechdq.methods.learned.design import Design
+from speechdq.methods.learned.design import SIZES, Design
 from speechdq.methods.learned.model import Model
 from speechdq.training.checkpoint import Run, Status
 from speechdq.training.collapse import MOST_COLLAPSES_IN_A_ROW, Fallback
 from speechdq.training.corpus import Corpus
+from speechdq.training.devices import CPU, Device
+from speechdq.training.feed import BATCHES_PER_STEP, Feed, Material, ProcessFeed, ThreadFeed
 from speechdq.training.network import Network
 from speechdq.training.process import interruptions_held, tune_process, tune_thread
-from speechdq.training.step import BATCHES_PER_STEP, Material, order_batches, take_step, validate, validation_batches
+from speechdq.training.step import take_step, validate, validation_batches
 
 # Fine-tuning takes smaller steps, so as to keep what the model already knows.
 _PEAK_LEARNING_RATE = 1.3e-3
@@ -28,6 +30,9 @@ _FINE_TUNING_LEARNING_RATE = 2e-4
 _WARM_UP_STEPS = 40
 # It falls to zero over this last share of the budget.
 _DECAYING_SHARE = 0.85
+# More examples make a step steadier, and leave time for fewer steps. A GPU takes little longer for many than for few.
+_BATCH_ON_CPU = 14
+_BATCH_ON_GPU = 64
 # The most work that a crash can lose. Each checkpoint costs a validation.
 _CHECKPOINT_SECONDS = 240
 
@@ -44,7 +49,9 @@ def train(
     minutes: float,
     steps: int | None = None,
     seed: int = 0,
-    start: Model | None = None,
+    start: Model | Design = SIZES["small"],
+    batch: int | None = None,
+    device: Device = CPU,
     peak_rate: float | None = None,
     sounds: Path | None = None,
     jobs: int = 2,
@@ -58,10 +65,12 @@ def train(
         minutes: the time budget, over all resumed runs. The learning rate reaches zero with it.
         steps: a budget in steps instead, which makes the result independent of the machine's speed.
         seed: fixes the starting weights and the examples.
-        start: a model to fine-tune; without one, training starts from random weights.
+        start: a model to fine-tune, or a design to start from random weights.
+        batch: how many examples each step takes; by default, more on a GPU.
+        device: where the network runs. A run may be resumed on another, with the same ``batch``.
         peak_rate: the highest learning rate; by default, a lower one for fine-tuning.
         sounds: a folder tree of recordings that are not speech, which the model should not harm.
-        jobs: how many threads to use. More than two do not help.
+        jobs: how many cores to use. More than two help only to draw examples for a GPU.
         report: called with the status before each step.
 
     Returns:
@@ -77,22 +86,25 @@ def train(
     check_writable(output)
     speech, held_out_speech = Corpus.read(folder).split()
     others = None if sounds is None else Corpus.read(sounds)
-    material = Material(speech, others, seed)
+    material = Material(speech, others, seed, batch or (_BATCH_ON_GPU if device.is_gpu else _BATCH_ON_CPU))
 
     tune_process()
     torch.manual_seed(seed)
     checkpoint = checkpoint_path(output)
-    run = _open_run(checkpoint, _recipe(material, start, peak_rate), start)
+    run = _open_run(checkpoint, _recipe(material, start, peak_rate), start, device)
     status = run.status
     held_out = validation_batches(held_out_speech)
-    peak_learning_rate = peak_rate or (_PEAK_LEARNING_RATE if start is None else _FINE_TUNING_LEARNING_RATE)
+    peak_learning_rate = peak_rate or (_FINE_TUNING_LEARNING_RATE if isinstance(start, Model) else _PEAK_LEARNING_RATE)
 
     def share_done() -> float:
         if steps:
             return status.step / steps
         return status.seconds / (60 * minutes)
 
-    pool = ThreadPoolExecutor(min(jobs, BATCHES_PER_STEP), initializer=tune_thread)
+    # A GPU takes its batches in turn, which also halves the memory that it needs.
+    threads = 1 if device.is_gpu else min(jobs, BATCHES_PER_STEP)
+    pool = ThreadPoolExecutor(threads, initializer=tune_thread)
+    feed = _open_feed(material, run, pool, jobs)
     with threadpool_limits(1), pool, interruptions_held() as interruptions:
         is_resumed = status.step > 0
         if is_resumed:
@@ -101,11 +113,10 @@ def train(
         fallback = Fallback(run)
         began = time.monotonic() - status.seconds
         saved_at = status.seconds
-        batches = order_batches(material, status.attempt, pool)
         while share_done() < 1:
             status.done = share_done()
             report(status)
-            batches = take_step(run, material, batches, _ramp(status) * peak_learning_rate, pool)
+            take_step(run, feed, _ramp(status) * peak_learning_rate, pool)
             status.step += 1
             status.seconds = time.monotonic() - began
 
@@ -134,19 +145,19 @@ def train(
     return status
 
 
-def _runs_behind(model: Model | None) -> list[dict[str, Any]]:
-    """The record of each run that led to a model, from the first on."""
-    if model is None:
+def _runs_behind(start: Model | Design) -> list[dict[str, Any]]:
+    """The record of each run that led to the start, from the first on."""
+    if isinstance(start, Design):
         return []
-    latest = dict(model.training)
+    latest = dict(start.training)
     return [*latest.pop("earlier_runs", []), latest]
 
 
-def _recipe(material: Material, start: Model | None, peak_rate: float | None) -> dict[str, float]:
+def _recipe(material: Material, start: Model | Design, peak_rate: float | None) -> dict[str, float]:
     """Enough about a run's data and settings to tell its checkpoint from another run's."""
     recipe: dict[str, float] = {
         "seed": material.seed,
-        "fine_tuned": start is not None,
+        "fine_tuned": isinstance(start, Model),
         "speakers": len(material.speech.speakers),
         "speech_seconds": round(material.speech.seconds.sum()),
     }
@@ -154,15 +165,23 @@ def _recipe(material: Material, start: Model | None, peak_rate: float | None) ->
         recipe["sound_seconds"] = round(material.others.seconds.sum())
     if peak_rate:
         recipe["peak_rate"] = peak_rate
+    if material.examples_per_step != _BATCH_ON_CPU:
+        recipe["batch"] = material.examples_per_step
+    if isinstance(start, Design) and start != SIZES["small"]:
+        recipe["trunk"] = start.trunk
     return recipe
 
 
-def _open_run(checkpoint: Path, recipe: dict[str, float], start: Model | None) -> Run:
+def _open_run(checkpoint: Path, recipe: dict[str, float], start: Model | Design, device: Device) -> Run:
     if checkpoint.exists():
-        return Run.load(checkpoint, recipe, start)
-    if start is not None:
-        return Run.of(recipe, Network.of(start))
-    return Run.of(recipe, Network(Design()))
+        return Run.load(checkpoint, recipe, start, device)
+    return Run.of(recipe, Network.of(start) if isinstance(start, Model) else Network(start), device)
+
+
+def _open_feed(material: Material, run: Run, pool: ThreadPoolExecutor, jobs: int) -> Feed:
+    if run.device.is_gpu:
+        return ProcessFeed(material, run.status.attempt, jobs)
+    return ThreadFeed(material, run.status.attempt, pool)
 
 
 def _ramp(status: Status) -> float:

@@ -28,13 +28,13 @@ def test_repeats_lie_whole_periods_away(rate, hertz):
 
 @pytest.mark.parametrize("rate", RATES)
 def test_snippets_of_a_low_tone_add_up_to_it(rate):
-    fine_step = pytest.importorskip("speechdq.training.fine_step")
+    compiled = pytest.importorskip("speechdq.training.compiled.snippets")
     hop = hop_length(rate)
     tone = in_blocks(np.sin(2 * np.pi * 500 * np.arange(rate) / rate), hop)
     signals = Signals(np.zeros_like(tone), tone, repeats.find_lags(tone), noise=np.ones(FRAMES, np.float32))
 
     # With no estimate, the residual is the tone.
-    weighed = fine_step.described(signals).parts[1::SNIPPET_PARTS]
+    weighed = compiled.described(signals).parts[1::SNIPPET_PARTS]
     overlaps = np.hstack([weighed[:-1], weighed[1:]]) @ snippets.synthesis(hop).T
     first = BLOCKS_BEFORE * hop + overlaps.shape[1]
     assert overlaps.ravel() == pytest.approx(tone.ravel()[first : first + overlaps.size], abs=0.03)

@@ -55,7 +55,8 @@ def test_the_inverse_of_a_low_cut_gives_the_clipped_sound_back(rate):
     open_shares = [cells.is_open[np.abs(clean) > 1.05].mean() for clean, cells in examples]
     kept_snrs = [snr(clean[cells.is_kept], cells.level[cells.is_kept]) for clean, cells in examples]
     assert np.median(open_shares) > 0.9
-    assert np.median(kept_snrs) > 25
+    # The others were coded too, and keep the codec's noise.
+    assert np.quantile(kept_snrs, 0.75) > 30
 
 
 def test_clipping_reaches_70_percent_of_the_samples():

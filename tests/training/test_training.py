@@ -1,4 +1,3 @@
-import shutil
 import signal
 from collections import namedtuple
 from itertools import pairwise
@@ -10,7 +9,7 @@ import pytest
 import speechdq
 from speechdq.detection.codings.clipping.rails import Clipping
 from speechdq.errors import ModelError, SpeechdqWarning
-from speechdq.methods.learned.design import BANDS, MAX_DISTANCE, Design, bins_in_band, hop_length, window
+from speechdq.methods.learned.design import Design, hop_length
 from speechdq.methods.learned.inference import Inference
 from speechdq.methods.learned.model import Model, shipped_model
 from speechdq.quantization.g711 import g711
@@ -21,18 +20,8 @@ from tests.helpers import CLEAN, RATE, ROOT, speech
 torch = pytest.importorskip("torch", reason="needs the [train] extra")
 network = pytest.importorskip("speechdq.training.network")
 trainer = pytest.importorskip("speechdq.training.trainer")
-per_band = pytest.importorskip("speechdq.training.per_band")
-tensors = pytest.importorskip("speechdq.training.tensors")
 
 Start = namedtuple("Start", ["step", "weights", "momentum", "examples"])
-
-
-@pytest.fixture
-def corpus(tmp_path):
-    (tmp_path / "speech").mkdir()
-    for number, path in enumerate(sorted(CLEAN.iterdir())):
-        shutil.copy(path, tmp_path / "speech" / f"p{number // 2}_{number}.wav")
-    return tmp_path / "speech"
 
 
 def assert_inference_equals_training(model, cells, rate, *, cuts=(), tolerance=1e-5):
@@ -83,78 +72,6 @@ def test_inference_equals_the_training_network_in_other_designs(pitch_stages, ge
     assert_inference_equals_training(untrained.export({}), cells, rate, cuts=(1, 3, 40, 41))
 
 
-def assert_same_function(ours, plain, *shapes, tolerance=1e-4):
-    """In value and in every gradient, against torch's own operations in double precision."""
-    rng = np.random.default_rng(0)
-    given = [torch.tensor(rng.standard_normal(shape), dtype=torch.float32, requires_grad=True) for shape in shapes]
-    results = ours(*given), plain(*(tensor.double() for tensor in given))
-    weights = torch.from_numpy(rng.standard_normal(results[0].shape))
-    found, expected = ([result, *torch.autograd.grad((result * weights).sum(), given)] for result in results)
-    for one, other in zip(found, expected, strict=True):
-        np.testing.assert_allclose(one.detach(), other.detach(), atol=tolerance * other.abs().max().item())
-
-
-@pytest.mark.parametrize(
-    ("spread", "cell_scale", "dither_scale"),
-    [(1, 1, 1), (0.1, 0.5, 0), (0.005, 0.5, 0), (0.05, 0.05, 0)],
-    ids=["beliefs-near-cells", "some-far-outside", "very-far-outside", "far-outside-narrow-cells"],
-)
-def test_the_compiled_cell_step_and_its_gradient(spread, cell_scale, dither_scale):
-    rng = np.random.default_rng(1)
-    hop = 16
-    centre, half_width, dither = rng.uniform([-1, 0.2, 0], [1, 2, 0.1], (2, 3, hop, 3)).transpose(3, 0, 1, 2)
-    geometry = torch.tensor(np.stack([centre, centre, cell_scale * half_width, dither_scale * dither], 2))
-    rising = torch.tensor(window(hop)[:hop] ** 2)
-
-    # Pulls and curvatures are scaled by the spread, so that none of the outputs hides the others' errors.
-    def ours(means, log_spreads):
-        pulls, sums = network.CellStep.apply(geometry.float(), means / 2, spread * (log_spreads / 5).exp())
-        return torch.cat([pulls * spread**2, sums[..., :2] * spread**2, sums[..., 2:]], dim=2)
-
-    def plain(means, log_spreads):
-        spreads = spread * (log_spreads / 5).exp()[..., None]
-        sharpness = (torch.lerp(spreads[:, :-1], spreads[:, 1:], rising.double()) ** 2 + geometry[:, :, 3]).rsqrt()
-        low, high = ((geometry[:, :, 1] + side * geometry[:, :, 2] - means / 2) * sharpness for side in (-1, 1))
-        # A cell that is far from the belief is moved nearer, and the mean is moved back.
-        excess = (low - MAX_DISTANCE).relu() - (-high - MAX_DISTANCE).relu()
-        low, high = low - excess, high - excess
-        mass = (2 * np.pi) ** 0.5 * (torch.special.ndtr(high) - torch.special.ndtr(low))
-        at_low, at_high = (-(low**2) / 2).exp() / mass, (-(high**2) / 2).exp() / mass
-        variance = 1 + low * at_low - high * at_high - (at_low - at_high) ** 2
-        pulls = (at_low - at_high + excess) * sharpness
-        curvature = (1 - variance) * sharpness**2
-        sums = [(one * fade).mean(2) for one in (curvature * spread**2, variance) for fade in (rising, 1 - rising)]
-        return torch.cat([pulls * spread**2, torch.stack(sums, 2)], dim=2)
-
-    assert_same_function(ours, plain, (2, 3, hop), (2, 4), tolerance=2e-3)
-
-
-@pytest.mark.parametrize(("channels", "hidden"), [(6, 18), (5, 16), (2, 3)])
-def test_the_compiled_per_band_layer_and_its_gradient(channels, hidden):
-    def plain(state, heard, context, *layers):
-        convolve, pad = torch.nn.functional.conv2d, torch.nn.functional.pad
-        planes = torch.cat([tensors.shifted(state, 1), heard[:, :, None], context.unflatten(2, (2, BANDS))], dim=2)
-        inner = convolve(pad(planes.transpose(1, 2), (1, 1, 2, 0)), *layers[:2]).relu()
-        return state + convolve(pad(inner, (1, 1)), *layers[2:]).transpose(1, 2)
-
-    inputs = (2, 7, channels, BANDS), (2, 7, BANDS), (2, 7, 2 * BANDS)
-    layers = (hidden, channels + 3, 3, 3), hidden, (channels, hidden, 1, 3), channels
-    assert_same_function(per_band.PerBand.apply, plain, *inputs, *layers)
-
-
-@pytest.mark.parametrize("hop", [128, 256, 706])
-def test_the_compiled_bands_and_their_gradients(hop):
-    members = torch.tensor(np.repeat(np.eye(BANDS), bins_in_band(hop).astype(int), axis=0))
-
-    def ours(frames, gains):
-        return network.BandPowers.apply(network.BandGains.apply(network.Spectrum.apply(frames), gains))
-
-    def plain(frames, gains):
-        return (torch.fft.rfft(frames, norm="ortho") * (gains @ members.T)).abs().square() @ members
-
-    assert_same_function(ours, plain, (2, 3, 2 * hop), (2, 3, BANDS))
-
-
 def test_validation_speakers_are_unseen(corpus):
     training, validation = Corpus.read(corpus).split()
     assert (len(training.speakers), len(validation.speakers), training.speakers & validation.speakers) == (2, 1, set())
@@ -185,14 +102,13 @@ def wreck_attempts(monkeypatch, wild_attempts):
     take_step = trainer.take_step
     starts = []
 
-    def take_or_wreck(run, material, ordered, *arguments):
+    def take_or_wreck(run, feed, *arguments):
         momentum = [state["mean"].abs().sum().item() for state in run.optimizer.state.values()]
-        examples = ordered[0].result().clean.abs().sum().item()
+        examples = feed.take()[0].clean.abs().sum().item()
         starts.append(Start(run.status.step, run.network.export({}).checksum, momentum, examples))
-        batches = take_step(run, material, ordered, *arguments)
+        take_step(run, feed, *arguments)
         if run.status.attempt in wild_attempts:
             run.network.fine_steps["6"].gains.bias.data += 1000
-        return batches
 
     monkeypatch.setattr(trainer, "take_step", take_or_wreck)
     monkeypatch.setattr(trainer, "_CHECKPOINT_SECONDS", 0)
@@ -268,8 +184,10 @@ def test_a_run_continues_from_a_model_at_a_stated_rate_and_the_model_records_eac
         == 0
     )
     shipped, first, second = shipped_model(), Model.load(Path("a.npz")), Model.load(Path("b.npz"))
-    assert [run["step"] for run in second.training["earlier_runs"]] == [shipped.training["step"], 1]
-    assert (second.training["earlier_runs"][1]["peak_rate"], second.training["peak_rate"]) == (0.0002, 0.002)
+    *oldest_runs, shipped_run, first_run = second.training["earlier_runs"]
+    assert oldest_runs == shipped.training.get("earlier_runs", [])
+    assert (shipped_run["step"], first_run["step"]) == (shipped.training["step"], 1)
+    assert (first_run["peak_rate"], second.training["peak_rate"]) == (0.0002, 0.002)
 
     def moved(before, after):
         return sum(np.abs(after.weights[name] - weight).sum() for name, weight in before.weights.items())

@@ -20,7 +20,7 @@ MIN_HALF_WIDTH = np.float32(design.MIN_HALF_WIDTH)
 _ZERO, _HALF, _ONE, _TWO = map(np.float32, (0, 0.5, 1, 2))
 _MAX_DISTANCE = np.float32(design.MAX_DISTANCE)
 # In standard deviations. Single precision does not notice the mass further out.
-_NEGLIGIBLE_BEYOND = np.float32(8)
+NEGLIGIBLE_BEYOND = np.float32(8)
 _WHOLE_MASS = np.float32(math.sqrt(2 * math.pi))
 _MILLS_BEND = np.float32(0.25)
 
@@ -74,8 +74,8 @@ def truncated_normal(offset: np.float32, half_width: np.float32) -> Truncated:
     # An interval that is far out is moved nearer, and its mean is moved back by the excess.
     near = min(distance, _MAX_DISTANCE)
     excess = distance - near
-    far = min(near + _TWO * half_width, _NEGLIGIBLE_BEYOND)
-    near = max(near, -_NEGLIGIBLE_BEYOND)
+    far = min(near + _TWO * half_width, NEGLIGIBLE_BEYOND)
+    near = max(near, -NEGLIGIBLE_BEYOND)
 
     at_near, near_tail = _density_and_tail(abs(near))
     at_far, beyond_far = _density_and_tail(far)

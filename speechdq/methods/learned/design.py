@@ -138,6 +138,21 @@ class Design:
         return shapes
 
 
+SIZES = {
+    "small": Design(),
+    "large": Design(
+        memories=(3, 6, 12, 24, 8, 4, 12, 6, 3, 2),
+        trunk=128,
+        channels=24,
+        hidden=72,
+        pitch_stages=7,
+        fine_stages=6,
+        fine_hidden=96,
+    ),
+}
+"""The designs that ``speechdq train`` offers. The shipped model is small."""
+
+
 def hop_length(sample_rate: int) -> int:
     return scaled_length(HOP_AT_16_KHZ, sample_rate)
 

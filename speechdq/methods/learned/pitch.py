@@ -13,10 +13,10 @@ from speechdq.methods.learned.design import BANDS
 
 _ZERO = np.float32(0)
 # On each side of a band. Seven bins span about one period of a usual voice's harmonics.
-_NEIGHBOURS = 3
-_PER_NEIGHBOUR = np.float32(1 / (2 * _NEIGHBOURS + 1))
+NEIGHBOURS = 3
+_PER_NEIGHBOUR = np.float32(1 / (2 * NEIGHBOURS + 1))
 # Of the noise power.
-_HARMONICS_FLOOR = 0.01
+HARMONICS_FLOOR = 0.01
 
 
 def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, harmonics: np.ndarray) -> None:
@@ -28,7 +28,7 @@ def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, 
     _rectify(estimate.ravel(), design.window(hop), frames)
     spectrum = np.fft.rfft(frames, norm="ortho").view(np.float32)
     heard = np.empty_like(harmonics)
-    bands.hear(spectrum, noise * (_HARMONICS_FLOOR / design.POWER_FLOOR), heard)
+    bands.hear(spectrum, noise * (HARMONICS_FLOOR / design.POWER_FLOOR), heard)
     _contrast(heard, harmonics)
 
 
@@ -49,11 +49,11 @@ def _contrast(heard: np.ndarray, out: np.ndarray) -> None:
     for frame in range(len(out)):
         for band in range(BANDS):
             out[frame, band] = _ZERO
-        for start in range(_NEIGHBOURS, BANDS - _NEIGHBOURS, LANES):
+        for start in range(NEIGHBOURS, BANDS - NEIGHBOURS, LANES):
             # The last vector overlaps the one before.
-            place = frame * BANDS + min(start, BANDS - _NEIGHBOURS - LANES)
+            place = frame * BANDS + min(start, BANDS - NEIGHBOURS - LANES)
             around = splat(_ZERO)
-            for distance in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
+            for distance in range(-NEIGHBOURS, NEIGHBOURS + 1):
                 around += load(heard, place + distance)
             above = load(heard, place) - around * splat(_PER_NEIGHBOUR)
             store(out, place, above + above)

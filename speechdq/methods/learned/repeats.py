@@ -25,7 +25,7 @@ _POINTS = 40
 _TILE = 4 * LANES
 
 
-class _Search(NamedTuple):
+class Search(NamedTuple):
     """In samples.
 
     Attributes:
@@ -48,7 +48,7 @@ def find_lags(estimate: np.ndarray) -> np.ndarray:
         estimate: (BLOCKS_BEFORE + frames + 1, hop): the signal so far.
     """
     block_count, hop = estimate.shape
-    search = _search(hop)
+    search = search_at(hop)
     frame_starts = np.arange(BLOCKS_BEFORE, block_count - 1) * hop
     starts = (frame_starts[:, None] + search.starts).ravel()
     # The last tile may reach beyond the last lag.
@@ -61,7 +61,7 @@ def find_lags(estimate: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _search(hop: int) -> _Search:
+def search_at(hop: int) -> Search:
     length = max(int(_STRETCH * hop), 1)
     centres = _FIRST_CENTRE + np.arange(SEARCHES_PER_BLOCK) / SEARCHES_PER_BLOCK
     starts = np.floor(centres * hop - length / 2).astype(np.intp)
@@ -71,7 +71,7 @@ def _search(hop: int) -> _Search:
     # A later repeat must end within the frame, so the search adds no latency.
     latest = 2 * hop - length - int(starts[-1]) - 1
     ranges = np.array([[-earliest, earliest - nearest + 1], [nearest, latest - nearest + 1]])
-    return _Search(starts, (shares * length).astype(np.intp), np.sin(np.pi * shares).astype(np.float32), ranges)
+    return Search(starts, (shares * length).astype(np.intp), np.sin(np.pi * shares).astype(np.float32), ranges)
 
 
 @kernel

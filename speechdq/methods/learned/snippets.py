@@ -25,15 +25,15 @@ GAINS = SNIPPET_PARTS * SNIPPET_BINS
 _USUAL_SNIPPETS_PER_BLOCK = 8
 _ESTIMATE, _RESIDUAL, _EARLIER, _LATER = range(SNIPPET_PARTS)
 # For each part, the one that it is compared with. What several parts agree on is signal.
-_PARTNERS = (_RESIDUAL, _EARLIER, _LATER, _RESIDUAL)
+PARTNERS = (_RESIDUAL, _EARLIER, _LATER, _RESIDUAL)
 _OWN_POWER, _PARTNER_POWER, _SHARED_POWER = range(3)
 _ZERO = np.float32(0)
 _ONE = np.float32(1)
 # All as shares of the noise. Below the first, powers look alike. The second keeps faint parts from seeming to agree.
-_POWER_FLOOR = np.float32(0.01)
-_AGREEMENT_FLOOR = np.float32(0.1)
+POWER_FLOOR = np.float32(0.01)
+AGREEMENT_FLOOR = np.float32(0.1)
 # A part is scaled down to about the noise, beyond which no correction is called for. A repeat holds that noise twice.
-_PER_LIMIT = np.repeat([1, 0, 0.5, 0.5], SNIPPET_BINS).astype(np.float32)
+PER_LIMIT = np.repeat([1, 0, 0.5, 0.5], SNIPPET_BINS).astype(np.float32)
 
 
 class Signals(NamedTuple):
@@ -82,7 +82,7 @@ class Analyser(NamedTuple):
 
     @classmethod
     def of(cls, hop: int) -> "Analyser":
-        basis = _basis(hop)
+        basis = basis_at(hop)
         samples = np.empty((per_block(hop) * SNIPPET_PARTS, basis.shape[1]), np.float32)
         return cls(dense.packed(basis), samples, powers=np.empty((3, GAINS), np.float32))
 
@@ -95,7 +95,7 @@ def per_block(hop: int) -> int:
 
 
 @cache
-def _basis(hop: int) -> np.ndarray:
+def basis_at(hop: int) -> np.ndarray:
     """(2 * SNIPPET_BINS, a snippet's length): windowed cosines, then sines, about 250 Hz apart from 125 Hz up."""
     length = 2 * hop // per_block(hop)
     place = (np.arange(length) + 0.5) / length
@@ -109,7 +109,7 @@ def _basis(hop: int) -> np.ndarray:
 @cache
 def synthesis(hop: int) -> np.ndarray:
     """The weights of a layer from two neighbouring snippets' coefficients to the samples where they overlap."""
-    first_half, second_half = np.split(_basis(hop), 2, axis=1)
+    first_half, second_half = np.split(basis_at(hop), 2, axis=1)
     return np.concatenate([second_half, first_half]).T
 
 
@@ -150,7 +150,7 @@ def _compare(parts: np.ndarray, powers: np.ndarray) -> None:
     """Fill ``powers`` with three for each bin of each of one snippet's parts."""
     for part in range(SNIPPET_PARTS):
         this = load(parts, part * LANES)
-        other = load(parts, _PARTNERS[part] * LANES)
+        other = load(parts, PARTNERS[part] * LANES)
         store_folded(powers[_OWN_POWER], part * SNIPPET_BINS, this * this)
         store_folded(powers[_PARTNER_POWER], part * SNIPPET_BINS, other * other)
         store_folded(powers[_SHARED_POWER], part * SNIPPET_BINS, this * other)
@@ -165,12 +165,12 @@ def _find_features(powers: np.ndarray, per_noise: np.float32, features: np.ndarr
     agreements = features[count:]
     # One loop over so many arrays would not be vectorised.
     for i in range(count):
-        features[i] = np.float32(LOG_SCALE) * log(own[i] * per_noise + _POWER_FLOOR)
+        features[i] = np.float32(LOG_SCALE) * log(own[i] * per_noise + POWER_FLOOR)
     for i in range(count):
-        both = (own[i] * per_noise + _AGREEMENT_FLOOR) * (partner[i] * per_noise + _AGREEMENT_FLOOR)
+        both = (own[i] * per_noise + AGREEMENT_FLOOR) * (partner[i] * per_noise + AGREEMENT_FLOOR)
         agreements[i] = powers[_SHARED_POWER, i] * per_noise / np.sqrt(both)
     for i in range(count):
-        limits[i] = _ONE / np.sqrt(_ONE + own[i] * per_noise * _PER_LIMIT[i])
+        limits[i] = _ONE / np.sqrt(_ONE + own[i] * per_noise * PER_LIMIT[i])
 
 
 @subroutine

@@ -18,16 +18,7 @@ _TWO = np.float32(2)
 
 
 class CellStep(torch.autograd.Function):
-    """``cell_step.consult_cells`` on a batch: what the cells say about a Gaussian belief.
-
-    Args:
-        geometry: (batch, blocks, 4, hop), as in ``Observation``. It gets no gradient.
-        means: (batch, blocks, hop): the belief's mean.
-        spreads: (batch, blocks + 1): its standard deviation at the edges of the blocks.
-
-    Returns:
-        The pulls, shaped as the means, and the sums, shaped (batch, blocks, cell_step.SUMS).
-    """
+    """``cell_step.consult_cells`` on a batch. The geometry gets no gradient."""
 
     @staticmethod
     def forward(ctx: Any, *arguments: Tensor) -> tuple[Tensor, Tensor]:

@@ -67,15 +67,7 @@ class _Offsets(NamedTuple):
 
 
 class PerBand(torch.autograd.Function):
-    """The state after the per-band layer.
-
-    Args:
-        state: (batch, frames, channels, bands).
-        heard: (batch, frames, bands): the band powers.
-        context: (batch, frames, the remaining planes * bands).
-        local_weight, local_bias: (hidden, planes, 3, 3) and (hidden,).
-        update_weight, update_bias: (channels, hidden, 1, 3) and (channels,).
-    """
+    """The state after the per-band layer."""
 
     @staticmethod
     def forward(ctx: Any, *arguments: Tensor) -> Tensor:
