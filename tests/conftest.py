@@ -1,12 +1,14 @@
+import importlib
 import json
 from collections import Counter
 from dataclasses import dataclass
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from speechdq.cli.app import run
 
-NUMERICAL = ("adpcm", "detection", "methods", "quantization", "solvers", "non_audio")
+CASES_PER_THIN_CASE = 6
 
 
 @dataclass
@@ -45,8 +47,16 @@ def cluster():
         yield running
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_core_for_each_worker():
+    """BLAS's own threads would spin on the other worker's core. SciPy brings a second BLAS, so it is loaded first."""
+    importlib.import_module("scipy.linalg")
+    with threadpool_limits(1):
+        yield
+
+
 def pytest_addoption(parser):
-    parser.addoption("--thin", action="store_true", help="run every test, but only a quarter of the numerical cases")
+    parser.addoption("--thin", action="store_true", help="run every test, but only some of its cases")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -57,7 +67,7 @@ def pytest_collection_modifyitems(config, items):
     kept = []
     for item in items:
         function = item.nodeid.partition("[")[0]
-        if item.path.parent.name not in NUMERICAL or seen[function] % 4 == 0:
+        if item.path.parent.name == "audio" or seen[function] % CASES_PER_THIN_CASE == 0:
             kept.append(item)
         seen[function] += 1
     items[:] = kept

@@ -10,16 +10,13 @@ Block = TypeVar("Block")
 
 # Enough to keep a core busy for a good part of a second, at 2 MB an array.
 _SAMPLES_PER_BLOCK = 2**18
-# Each cut between threads repeats a second of work, so they get longer blocks. Memory allows no more for more cores.
-_SAMPLES_PER_SHARED_BLOCK = 2**20
 BLOCK_ALIGNMENT = 512
 """Every block but the last is a multiple of this long, so that what is measured in short runs does not depend on it."""
 
 
-def block_length(channels: int, jobs: int = 1) -> int:
-    """How many frames to read at a time: enough to occupy the jobs, few enough to bound memory."""
-    samples = _SAMPLES_PER_BLOCK if jobs == 1 else _SAMPLES_PER_SHARED_BLOCK
-    frames = samples // channels
+def block_length(channels: int) -> int:
+    """How many frames to read at a time."""
+    frames = _SAMPLES_PER_BLOCK // channels
     return frames - frames % BLOCK_ALIGNMENT
 
 

@@ -2,5 +2,5 @@
 
 ``restoring``  a whole recording, from its container to the output's
 ``decoder``    all channels of a signal, block by block
-``blocks``     one channel, with the help of ``mirroring``, ``scheduling`` and ``unanswered``
+``blocks``     one channel, with the help of ``mirroring``, ``scheduling``, ``lanes`` and ``unanswered``
 """

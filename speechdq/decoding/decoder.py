@@ -1,6 +1,7 @@
 """All channels of a signal, decoded together. The decoder takes cells, and does not know what made them."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from speechdq._support.reblocking import RowQueue
 from speechdq.decoding.blocks import ChannelDecoder
 from speechdq.decoding.scheduling import SampleCounter
-from speechdq.decoding.threads import Team, open_team
+from speechdq.decoding.threads import open_pool
 from speechdq.decoding.unanswered import Answer
 from speechdq.detection.explanations.base import Pass
 from speechdq.methods.base import Method
@@ -37,18 +38,22 @@ class Decoder:
         tracks: Sequence[Track],
         method: Method,
         *,
-        team: Team | None = None,
+        pool: Executor | None = None,
         count_done: SampleCounter | None = None,
     ) -> None:
         self._tracks = tracks
         self._decoders = {
-            channel: ChannelDecoder(method, track.rate, team=team, count_done=count_done)
+            channel: ChannelDecoder(method, track.rate, pool=pool, count_done=count_done)
             for channel, track in enumerate(tracks)
             if track.is_active
         }
 
+    @property
+    def has_answered_all(self) -> bool:
+        return all(decoder.has_answered_all for decoder in self._decoders.values())
+
     def push(self, channels: Sequence[Cells], *, last: bool = False) -> list[np.ndarray]:
-        """Take each channel's next cells, and return the samples that are now finished. ``last`` finishes all."""
+        """Take each channel's next cells, and return the samples that are now finished. ``last`` ends them."""
         # Every channel is pushed before any is rounded, so that the threads have work meanwhile.
         answers = {channel: decoder.push(channels[channel], last=last) for channel, decoder in self._decoders.items()}
         return [
@@ -57,7 +62,7 @@ class Decoder:
         ]
 
     def flush(self) -> list[np.ndarray]:
-        """End the signal, and return the rest of it."""
+        """End the signal, and return the rest of it. With a pool, that takes calls until it ``has_answered_all``."""
         return self.push([NO_CELLS for _ in self._tracks], last=True)
 
 
@@ -84,11 +89,15 @@ def restore_blocks(
     def finished(restored: list[np.ndarray], last: bool) -> np.ndarray:
         return frames([reading.output(channel, samples, last) for channel, samples in enumerate(restored)])
 
-    with open_team(jobs) as team:
-        decoder = Decoder(tracks, method, team=team, count_done=count_done)
+    with open_pool(jobs) as pool:
+        decoder = Decoder(tracks, method, pool=pool, count_done=count_done)
         for channels in reading.blocks:
             yield finished(decoder.push(channels), last=False)
-        yield finished(decoder.flush(), last=True)
+        is_last = False
+        while not is_last:
+            restored = decoder.flush()
+            is_last = decoder.has_answered_all
+            yield finished(restored, last=is_last)
 
 
 def gathered(blocks: Iterable[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

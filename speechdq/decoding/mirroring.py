@@ -13,6 +13,7 @@ class MirroredInput:
         self._schedule = schedule
         self._waiting = NO_CELLS
         self.has_begun = False
+        self.has_ended = False
 
     @property
     def can_begin(self) -> bool:
@@ -41,6 +42,7 @@ class MirroredInput:
         rest_of_hop = -len(self._waiting) % self._schedule.hop
         tail = _reflected_to(ending[::-1], rest_of_hop + self._schedule.lookahead)
         self._waiting = Cells.join([self._waiting, tail])
+        self.has_ended = True
 
     def take_whole_hops(self) -> Cells:
         whole = self._in_whole_hops(len(self._waiting))

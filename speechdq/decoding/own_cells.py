@@ -30,7 +30,7 @@ _OVERLOAD_WIDTHS = 6
 def restore_cells(cells: Cells, sample_rate: int, method: Method, *, jobs: int = 1) -> np.ndarray:
     """The signal within these cells, shaped like them."""
     channels = checked_cells(cells)
-    blocks = _in_blocks(channels, block_length(len(channels), jobs))
+    blocks = _in_blocks(channels, block_length(len(channels)))
     samples = restore_blocks(Pass(blocks), [Track(sample_rate) for _ in channels], method, jobs=jobs)
     return gathered(samples, np.shape(cells.level))
 

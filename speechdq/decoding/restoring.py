@@ -88,7 +88,7 @@ def open_restoration(path: Path, options: FileOptions, name: str | None = None) 
         source = stack.enter_context(open_source(path, options.read_options, live, name))
         if is_live:
             warm_up(options.chosen_method, source.rate)
-            # With more threads, the output would come one block later.
+            # With more threads, the output would come some blocks later.
             options = replace(options, jobs=1)
         yield Restoration(source, options, live)
 
@@ -124,7 +124,7 @@ def restored(
     for channel, is_active in enumerate(explanation.active):
         is_resampled_afterwards = explanation.rate_of(channel) != source.rate
         tracks.append(Track(round(explanation.rate_of(channel)), is_active, 0.0 if is_resampled_afterwards else unit))
-    reading = explanation.start_pass(block_length(source.channels, jobs))
+    reading = explanation.start_pass(block_length(source.channels))
     blend = Blend(strength)
     if source.is_live:
         # It cannot be read a second time, but its cells have the plain decoding as their levels.

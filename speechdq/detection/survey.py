@@ -218,9 +218,11 @@ class _Surveyor:
 
     def _with_suspects(self) -> list[Piece]:
         """Where they are the exception in a long channel, they get a fair share of the survey."""
-        others = [stretch for stretch in self._stretches if not _looks_coarse(stretch.samples)]
         is_whole = self._span == _STRETCH_LENGTH
-        if is_whole or not self._suspects or 2 * len(others) < len(self._stretches):
+        if is_whole or not self._suspects:
+            return self._stretches
+        others = [stretch for stretch in self._stretches if not _looks_coarse(stretch.samples)]
+        if 2 * len(others) < len(self._stretches):
             return self._stretches
         chosen = self._suspects + evenly_among(others, max(len(self._suspects), _FEWEST_OTHERS))
         return sorted(chosen, key=lambda stretch: stretch.start)
@@ -253,4 +255,4 @@ def _with_neighbours_joined(stretches: list[Piece]) -> list[Piece]:
             runs[-1].append(stretch)
         else:
             runs.append([stretch])
-    return [Piece(run[0].start, joined(run)) for run in runs]
+    return [run[0] if len(run) == 1 else Piece(run[0].start, joined(run)) for run in runs]

@@ -27,6 +27,27 @@ def test_blocks_and_threads_equal_one_piece(name, monkeypatch):
     assert 0.01 < np.abs(whole - levels).max() <= 1 / 16
 
 
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("name", METHODS)
+def test_samples_do_not_depend_on_where_the_threads_begin(name, channels, monkeypatch):
+    """Blocks shorter than a context, and more of them than the threads are ahead."""
+    method, levels = material(name)
+    levels = np.column_stack([np.roll(levels, 1000 * channel) for channel in range(channels)])[:60_000]
+    monkeypatch.setattr(reblocking, "_SAMPLES_PER_BLOCK", channels * (512 if name == "houdini" else 4096))
+    alone, *shared = (speechdq.dequantize(levels, RATE, bits=4, method=method, jobs=jobs) for jobs in (1, 2, 5))
+    for restored in shared:
+        np.testing.assert_array_equal(restored, alone)
+
+
+def test_an_error_in_a_thread_reaches_the_caller():
+    class Failing(ChambollePock):
+        def processor(self, sample_rate):
+            return lambda cells: 1 / 0
+
+    with pytest.raises(ZeroDivisionError):
+        speechdq.dequantize(material("cp")[1], RATE, bits=4, method=Failing(), jobs=2)
+
+
 @pytest.mark.parametrize("rate", [8000, 16000, 44100])
 @pytest.mark.parametrize("name", METHODS)
 def test_a_stream_equals_the_offline_result_within_its_latency(name, rate):

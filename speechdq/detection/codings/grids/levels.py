@@ -17,6 +17,8 @@ _WIDEST_SMEAR = 4
 _FINEST_STEP = 5
 # With fewer values in use, the outermost are ordinary ones, and no pile of clipped samples.
 _FEWEST_FOR_A_PILE = 8
+# So many stay in the cache.
+_SAMPLES_AT_ONCE = 2**16
 
 
 class Levels(NamedTuple):
@@ -64,6 +66,11 @@ def stand_apart(levels: Levels) -> bool:
 
 def rows_with_holes(rows: np.ndarray, grid: Quantizer) -> np.ndarray:
     """For each row of samples, whether it skips levels of a grid."""
+    groups = np.array_split(rows, min(len(rows), 1 + rows.size // _SAMPLES_AT_ONCE))
+    return np.concatenate([_rows_with_holes(group, grid) for group in groups])
+
+
+def _rows_with_holes(rows: np.ndarray, grid: Quantizer) -> np.ndarray:
     codes = grid.nearest_codes(rows)
     lowest = codes.min()
     size = codes.max() - lowest + 1

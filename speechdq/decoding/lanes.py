@@ -1,0 +1,148 @@
+"""Passing one channel through a method in several threads.
+
+A processor has state, so one alone cannot be shared among threads. But a method's memory is finite: any processor
+that is first given the *context* before a place (the memory and the lookahead) goes on from there just as the
+running one would. A *lane* is a processor that goes from batch to batch. A thread that finds no idle lane opens one,
+in the middle of the longest stretch of batches that nobody has begun:
+
+    batches   |  0  |  1  |  2  |  3  |  4  |  5  |  6  |  7  |  8  |  9  |
+    lane A    |=====|=====|=====|=====|=====|                                 ends where it meets B
+    lane B                               |..|=====|=====|=====|=====|         after a context
+    lane C                                                       |..|=====|   opened by A's thread
+
+So no thread waits for a slower one, and the samples do not depend on where a lane began.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from speechdq.decoding.scheduling import Runner, SampleCounter
+from speechdq.methods.base import Method, Processor
+from speechdq.quantization.cells import Cells
+
+# Each lane repeats a context, so the threads need long stretches to choose from. Memory allows no more for more cores.
+_BLOCKS_AHEAD = 8
+
+
+@dataclass(eq=False)
+class _Batch:
+    """
+    Attributes:
+        past: the batches before it, as far back as its context reaches.
+    """
+
+    number: int
+    cells: Cells
+    past: tuple[Cells, ...]
+    samples: Future[np.ndarray] = field(default_factory=Future)
+
+
+class LaneRunner(Runner):
+    """Runs a method on one channel, in a pool of threads.
+
+    Samples come some blocks late, so that the caller can prepare more meanwhile. After the last block, each further
+    call returns the samples of one more.
+    """
+
+    def __init__(self, method: Method, sample_rate: int, count_done: SampleCounter | None, pool: Executor) -> None:
+        super().__init__(method, sample_rate, count_done)
+        self._method = method
+        self._sample_rate = sample_rate
+        self._pool = pool
+        self._context = self.schedule.memory + self.schedule.lookahead
+        self._past: deque[Cells] = deque()
+        self._blocks_under_way: deque[list[Future[np.ndarray]]] = deque()
+
+        # The threads share the rest. Both dictionaries go by a batch's number; a lane waits at its next batch.
+        self._lock = threading.Lock()
+        self._batch_count = 0
+        self._unclaimed: dict[int, _Batch] = {}
+        self._idle_lanes: dict[int, Processor] = {0: self._processor}
+        self._spare_processors: list[Processor] = []
+
+    def run(self, cells: Cells, *, last: bool) -> list[np.ndarray]:
+        with self._lock:
+            batches = [self._numbered(batch) for batch in self._in_batches(cells)]
+            self._unclaimed |= {batch.number: batch for batch in batches}
+        for _ in batches:
+            self._pool.submit(self._restore_any_batch)
+        if batches:
+            self._blocks_under_way.append([batch.samples for batch in batches])
+
+        most_under_way = 0 if last else _BLOCKS_AHEAD
+        if len(self._blocks_under_way) <= most_under_way:
+            return []
+        return [samples.result() for samples in self._blocks_under_way.popleft()]
+
+    def _numbered(self, cells: Cells) -> _Batch:
+        batch = _Batch(self._batch_count, cells, tuple(self._past))
+        self._batch_count += 1
+        self._past.append(cells)
+        while self._past and sum(map(len, self._past)) - len(self._past[0]) >= self._context:
+            self._past.popleft()
+        return batch
+
+    def _restore_any_batch(self) -> None:
+        with self._lock:
+            batch = self._unclaimed.pop(self._best_to_claim())
+            lane = self._idle_lanes.pop(batch.number, None)
+        try:
+            lane = lane or self._opened_lane(batch)
+            samples = self._feed(lane, batch.cells)
+        except BaseException as error:
+            batch.samples.set_exception(error)
+            return
+        self._park(lane, batch.number + 1)
+        batch.samples.set_result(samples)
+
+    def _best_to_claim(self) -> int:
+        """The earliest batch where a lane waits; or else the middle of the longest stretch."""
+        if with_lane := self._idle_lanes.keys() & self._unclaimed.keys():
+            return min(with_lane)
+        longest = max(_stretches(self._unclaimed.values()), key=len)
+        ends = np.cumsum([len(batch.cells) for batch in longest])
+        return longest[np.searchsorted(ends, ends[-1] // 2, side="right")].number
+
+    def _opened_lane(self, batch: _Batch) -> Processor:
+        """A processor that has caught up with the start of this batch."""
+        context = self._context_of(batch)
+        # After a whole context, a used processor is as good as a new one, and its buffers are allocated already.
+        is_whole = len(context) == self._context
+        with self._lock:
+            spare = self._spare_processors.pop() if is_whole and self._spare_processors else None
+        lane = spare or self._method.processor(self._sample_rate)
+        for part in self._in_batches(context):
+            lane(part)
+        return lane
+
+    def _context_of(self, batch: _Batch) -> Cells:
+        """It is shorter at the signal's start."""
+        if not batch.past:
+            return batch.cells[:0]
+        earliest, *later = batch.past
+        missing = self._context - sum(map(len, later))
+        return Cells.join([earliest[-missing:], *later])
+
+    def _park(self, lane: Processor, next_number: int) -> None:
+        with self._lock:
+            has_met_another = next_number < self._batch_count and next_number not in self._unclaimed
+            if has_met_another:
+                self._spare_processors.append(lane)
+            else:
+                self._idle_lanes[next_number] = lane
+
+
+def _stretches(batches: Iterable[_Batch]) -> list[list[_Batch]]:
+    """The runs of neighbours among batches that are in order."""
+    stretches: list[list[_Batch]] = []
+    for batch in batches:
+        if stretches and stretches[-1][-1].number + 1 == batch.number:
+            stretches[-1].append(batch)
+        else:
+            stretches.append([batch])
+    return stretches
