@@ -19,13 +19,12 @@ any other. The tail also pushes the last samples out. Three parts share the work
 - ``unanswered.UnansweredCells`` keeps each cell until its sample comes out, and clips the sample to it.
 """
 
-from concurrent.futures import Executor
-
 import numpy as np
 
 from speechdq.decoding.lanes import LaneRunner
 from speechdq.decoding.mirroring import MirroredInput
 from speechdq.decoding.scheduling import Runner, SampleCounter
+from speechdq.decoding.threads import Team
 from speechdq.decoding.unanswered import Answer, UnansweredCells
 from speechdq.methods.base import Method
 from speechdq.quantization.cells import Cells
@@ -35,17 +34,17 @@ class ChannelDecoder:
     """Takes one channel's cells in blocks of any length, and returns samples as they are finished.
 
     Args:
-        pool: threads to work in. Samples then come some blocks later, and the last ones with further pushes.
+        team: threads to work in. Samples then come some blocks later, and the last ones with further pushes.
         count_done: called with the number of further cells that the method has worked through.
     """
 
     def __init__(
-        self, method: Method, sample_rate: int, *, pool: Executor | None = None, count_done: SampleCounter | None = None
+        self, method: Method, sample_rate: int, *, team: Team | None = None, count_done: SampleCounter | None = None
     ) -> None:
-        if pool is None:
+        if team is None:
             self._runner = Runner(method, sample_rate, count_done)
         else:
-            self._runner = LaneRunner(method, sample_rate, count_done, pool)
+            self._runner = LaneRunner(method, sample_rate, count_done, team)
         schedule = self._runner.schedule
         self._input = MirroredInput(schedule)
         self._unanswered = UnansweredCells()

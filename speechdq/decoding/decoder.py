@@ -1,7 +1,6 @@
 """All channels of a signal, decoded together. The decoder takes cells, and does not know what made them."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from speechdq._support.reblocking import RowQueue
 from speechdq.decoding.blocks import ChannelDecoder
 from speechdq.decoding.scheduling import SampleCounter
-from speechdq.decoding.threads import open_pool
+from speechdq.decoding.threads import Team, open_team
 from speechdq.decoding.unanswered import Answer
 from speechdq.detection.explanations.base import Pass
 from speechdq.methods.base import Method
@@ -38,12 +37,12 @@ class Decoder:
         tracks: Sequence[Track],
         method: Method,
         *,
-        pool: Executor | None = None,
+        team: Team | None = None,
         count_done: SampleCounter | None = None,
     ) -> None:
         self._tracks = tracks
         self._decoders = {
-            channel: ChannelDecoder(method, track.rate, pool=pool, count_done=count_done)
+            channel: ChannelDecoder(method, track.rate, team=team, count_done=count_done)
             for channel, track in enumerate(tracks)
             if track.is_active
         }
@@ -62,7 +61,7 @@ class Decoder:
         ]
 
     def flush(self) -> list[np.ndarray]:
-        """End the signal, and return the rest of it. With a pool, that takes calls until it ``has_answered_all``."""
+        """End the signal, and return the rest of it. With a team, that takes calls until it ``has_answered_all``."""
         return self.push([NO_CELLS for _ in self._tracks], last=True)
 
 
@@ -89,8 +88,8 @@ def restore_blocks(
     def finished(restored: list[np.ndarray], last: bool) -> np.ndarray:
         return frames([reading.output(channel, samples, last) for channel, samples in enumerate(restored)])
 
-    with open_pool(jobs) as pool:
-        decoder = Decoder(tracks, method, pool=pool, count_done=count_done)
+    with open_team(jobs) as team:
+        decoder = Decoder(tracks, method, team=team, count_done=count_done)
         for channels in reading.blocks:
             yield finished(decoder.push(channels), last=False)
         is_last = False

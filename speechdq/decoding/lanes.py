@@ -16,12 +16,13 @@ So no thread waits for a slower one, and the samples do not depend on where a la
 import threading
 from collections import deque
 from collections.abc import Iterable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from speechdq.decoding.scheduling import Runner, SampleCounter
+from speechdq.decoding.threads import Team
 from speechdq.methods.base import Method, Processor
 from speechdq.quantization.cells import Cells
 
@@ -43,23 +44,24 @@ class _Batch:
 
 
 class LaneRunner(Runner):
-    """Runs a method on one channel, in a pool of threads.
+    """Runs a method on one channel, in a team of threads.
 
     Samples come some blocks late, so that the caller can prepare more meanwhile. After the last block, each further
     call returns the samples of one more.
     """
 
-    def __init__(self, method: Method, sample_rate: int, count_done: SampleCounter | None, pool: Executor) -> None:
+    def __init__(self, method: Method, sample_rate: int, count_done: SampleCounter | None, team: Team) -> None:
         super().__init__(method, sample_rate, count_done)
         self._method = method
         self._sample_rate = sample_rate
-        self._pool = pool
+        self._team = team
         self._context = self.schedule.memory + self.schedule.lookahead
         self._past: deque[Cells] = deque()
         self._blocks_under_way: deque[list[Future[np.ndarray]]] = deque()
 
         # The threads share the rest. Both dictionaries go by a batch's number; a lane waits at its next batch.
         self._lock = threading.Lock()
+        self._worker_count = 0
         self._batch_count = 0
         self._unclaimed: dict[int, _Batch] = {}
         self._idle_lanes: dict[int, Processor] = {0: self._processor}
@@ -69,13 +71,13 @@ class LaneRunner(Runner):
         with self._lock:
             batches = [self._numbered(batch) for batch in self._in_batches(cells)]
             self._unclaimed |= {batch.number: batch for batch in batches}
-        for _ in batches:
-            self._pool.submit(self._restore_any_batch)
         if batches:
             self._blocks_under_way.append([batch.samples for batch in batches])
 
-        most_under_way = 0 if last else _BLOCKS_AHEAD
-        if len(self._blocks_under_way) <= most_under_way:
+        is_block_due = len(self._blocks_under_way) > (0 if last else _BLOCKS_AHEAD)
+        # Until then the caller keeps a core busy itself, and the stretches are too short to share.
+        self._hire(self._team.size if is_block_due else 1)
+        if not is_block_due:
             return []
         return [samples.result() for samples in self._blocks_under_way.popleft()]
 
@@ -87,25 +89,40 @@ class LaneRunner(Runner):
             self._past.popleft()
         return batch
 
-    def _restore_any_batch(self) -> None:
+    def _hire(self, worker_count: int) -> None:
         with self._lock:
-            batch = self._unclaimed.pop(self._best_to_claim())
-            lane = self._idle_lanes.pop(batch.number, None)
-        try:
-            lane = lane or self._opened_lane(batch)
-            samples = self._feed(lane, batch.cells)
-        except BaseException as error:
-            batch.samples.set_exception(error)
-            return
-        self._park(lane, batch.number + 1)
-        batch.samples.set_result(samples)
+            while self._worker_count < worker_count:
+                self._worker_count += 1
+                self._team.pool.submit(self._work)
 
-    def _best_to_claim(self) -> int:
-        """The earliest batch where a lane waits; or else the middle of the longest stretch."""
-        if with_lane := self._idle_lanes.keys() & self._unclaimed.keys():
-            return min(with_lane)
-        longest = max(_stretches(self._unclaimed.values()), key=len)
+    def _work(self) -> None:
+        while claim := self._claim():
+            batch, lane = claim
+            try:
+                lane = lane or self._opened_lane(batch)
+                samples = self._feed(lane, batch.cells)
+            except BaseException as error:
+                batch.samples.set_exception(error)
+                return
+            self._park(lane, batch.number + 1)
+            batch.samples.set_result(samples)
+
+    def _claim(self) -> tuple[_Batch, Processor | None] | None:
+        """A batch, and the lane that waits there. With nothing to claim, the worker is dismissed."""
+        with self._lock:
+            with_lane = self._idle_lanes.keys() & self._unclaimed.keys()
+            number = min(with_lane) if with_lane else self._place_for_new_lane()
+            if number is None:
+                self._worker_count -= 1
+                return None
+            return self._unclaimed.pop(number), self._idle_lanes.pop(number, None)
+
+    def _place_for_new_lane(self) -> int | None:
+        """The middle of the longest stretch, unless the lane before that would be through it sooner."""
+        longest = max(_stretches(self._unclaimed.values()), key=len, default=[])
         ends = np.cumsum([len(batch.cells) for batch in longest])
+        if not longest or ends[-1] <= self._context:
+            return None
         return longest[np.searchsorted(ends, ends[-1] // 2, side="right")].number
 
     def _opened_lane(self, batch: _Batch) -> Processor:

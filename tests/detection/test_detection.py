@@ -54,6 +54,13 @@ def test_dither(bits):
     assert detected(np.round(without_offset() / step + triangular(len(without_offset()))) * step).dither == step
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_moment_of_faint_sound_that_was_floored_is_no_proof_of_dither(seed):
+    faint = np.random.default_rng(seed).normal(0, 0.42, 2000) / 128
+    quantizer = detected(np.floor(np.r_[faint, without_offset()[16000:18500]] * 128) / 128)
+    assert quantizer.dither < 1 / 128
+
+
 def test_floored_white_near_silence_is_not_taken_for_dither():
     hiss = 1e-4 * np.random.default_rng(0).standard_normal(RATE)
     quantizer = detected(np.floor(np.r_[hiss, without_offset()] * 128) / 128)

@@ -47,6 +47,9 @@ class Stage:
         self._means = Tape(1, hop)
         self._pulls = Tape(1, hop)
         self._sums = Tape(1, SUMS)
+        if earlier:
+            self._means.take_turns_with(earlier._means)
+            self._pulls.take_turns_with(earlier._pulls)
         # For each frame: the logarithm of the belief's variance over the cells' noise, and its standard deviation.
         self._log_spreads = Tape(1)
         self._deviations = Tape(1)

@@ -80,6 +80,8 @@ class StageInput:
         """Share the memory of the large tapes with an input that is never in use at the same time."""
         self.spectrum.take_turns_with(other.spectrum)
         self.state.take_turns_with(other.state)
+        self.estimate.take_turns_with(other.estimate)
+        self.observed.take_turns_with(other.observed)
 
     def hear(self, windowed: np.ndarray, estimate: np.ndarray) -> np.ndarray:
         """Take in the frames whose noise was just added, and return their rows of ``heard``.

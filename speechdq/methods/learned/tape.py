@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Batches differ by a few rows, and that should not cost a new array.
-_SPARE_ROWS = 16
+# Batches differ in length, and that should not cost a new array. Rows that are never written take no memory.
+_ROOM_FACTOR = 2
 
 
 @dataclass
@@ -53,7 +53,7 @@ class Tape:
             user._move_out()
         kept = self._kept_rows()
         if self._keep + count > len(memory.rows):
-            memory.rows = np.empty((self._keep + count + _SPARE_ROWS, *kept.shape[1:]), np.float32)
+            memory.rows = np.empty((self._keep + _ROOM_FACTOR * count, *kept.shape[1:]), np.float32)
         memory.user = weakref.ref(self)
         self._rows = memory.rows
         self._rows[: self._keep] = kept

@@ -168,7 +168,9 @@ def likely_dither(excerpts: np.ndarray) -> float | None:
     if floor.power > _MOST_DITHER_FLOOR:
         return None
     is_ever_alone = excerpts.var(axis=1).min() < _MOST_POWER_OF_DITHER_ALONE
-    is_proven = is_ever_alone or excerpts.size >= _SAMPLES_TO_PROVE_DITHER
+    # Faint speech can pass for that moment. Flooring then gives itself away, by a mean near half a step below zero.
+    seems_floored = abs(excerpts.mean() + 0.5) < 0.25
+    is_proven = (is_ever_alone and not seems_floored) or excerpts.size >= _SAMPLES_TO_PROVE_DITHER
     return 1.0 if is_proven and too_quiet <= _PERHAPS_TOO_QUIET else DOUBTFUL_DITHER
 
 
