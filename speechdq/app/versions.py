@@ -1,8 +1,9 @@
 """The sounds and pictures that the player switches between."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
@@ -32,26 +33,27 @@ class Versions(NamedTuple):
     removed_raised_db: int
 
 
+@dataclass
+class _Level:
+    energy: float = _TINY
+    peak: float = _TINY
+
+
 def write_versions(source: Source, report: Report, progress: Callable[[float], None]) -> Versions:
     """Beside the job's output. *After* is that file as it decodes, and *before* is made as loud."""
     rate = max(source.rate, LOWEST_PLAYABLE_HZ)
     frames = frames_at(rate, source.frames, source.rate)
     channels = played_channels([found.has_coding or found.is_overloaded for found in report.detections])
 
-    energies = np.full(len(VERSIONS), _TINY)
-    peaks = np.full(len(VERSIONS), _TINY)
-    for blocks in _side_by_side(source, report, rate, frames):
-        # A constant offset is not heard.
-        energies += [len(block) * block[:, channels].var(axis=0).sum() for block in blocks]
-        peaks = np.maximum(peaks, [np.abs(block[:, channels]).max() for block in blocks])
-    matching = math.sqrt(energies[1] / energies[0])
-    shown_gains = np.array([matching, 1, matching])
-    peak = float(max((shown_gains * peaks)[:2]))
-    gains = shown_gains * common_gain(peak)
-    wanted_db = 10 * math.log10(energies[0] / energies[2]) - _REMOVED_BELOW_AFTER_DB
-    room_db = -20 * math.log10(gains[2] * peaks[2])
+    before, after, removed = _measured(_side_by_side(source, report, rate, frames), channels)
+    matching = math.sqrt(after.energy / before.energy)
+    peak = max(matching * before.peak, after.peak)
+    fitting = common_gain(peak)
+    wanted_db = 10 * math.log10(before.energy / removed.energy) - _REMOVED_BELOW_AFTER_DB
+    room_db = -20 * math.log10(fitting * matching * removed.peak)
     raised_db = int(np.clip(min(wanted_db, room_db), 0, _MOST_RAISE_DB))
-    gains[2] *= 10 ** (raised_db / 20)
+    shown_gains = (matching, 1, matching)
+    played_gains = (fitting * matching, fitting, fitting * matching * 10 ** (raised_db / 20))
 
     folder = report.job.output.parent
     spectrograms = [Spectrogram(rate, frames) for _ in VERSIONS]
@@ -61,11 +63,22 @@ def write_versions(source: Source, report: Report, progress: Callable[[float], N
         for blocks in _side_by_side(source, report, rate, frames):
             for number, block in enumerate(blocks):
                 spectrograms[number].add(shown_gains[number] * block[:, channels])
-                sounds[number].write(as_16_bits(gains[number] * block[:, channels]))
+                sounds[number].write(as_16_bits(played_gains[number] * block[:, channels]))
             progress(len(blocks[0]) / frames)
     for version, spectrogram in zip(VERSIONS, spectrograms, strict=True):
         (folder / f"{version}.png").write_bytes(spectrogram.as_png(peak))
     return Versions(rate, frames / rate, raised_db)
+
+
+def _measured(side_by_side: Iterator[tuple[np.ndarray, ...]], channels: Sequence[int]) -> list[_Level]:
+    """One for each version."""
+    levels = [_Level() for _ in VERSIONS]
+    for blocks in side_by_side:
+        for level, block in zip(levels, blocks, strict=True):
+            # A constant offset is not heard.
+            level.energy += len(block) * block[:, channels].var(axis=0).sum()
+            level.peak = max(level.peak, float(np.abs(block[:, channels]).max()))
+    return levels
 
 
 def _side_by_side(source: Source, report: Report, rate: int, frames: int) -> Iterator[tuple[np.ndarray, ...]]:
