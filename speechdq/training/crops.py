@@ -19,6 +19,8 @@ _RECORDED_SHARE = 0.45
 # The range of the speed's natural logarithm. Speed moves pitch and formants together. The range leans to slow, since
 # the close harmonics of deep voices are the hardest to follow.
 _LOG_SPEEDS = (-0.25, 0.17)
+# Recordings for training are trimmed, but those of users have pauses that outlast the network's memory.
+_LONG_PAUSE_SHARE = 0.03
 # Spare input, so that rounding cannot leave the resampled stretch too short.
 _SPARE_SAMPLES = 16
 # A quieter crop than this is not raised all the way, and a silent one causes no division by zero.
@@ -43,6 +45,10 @@ def draw_speech(speech: Corpus, others: Corpus | None, length: int, rate: int, r
     recording = speech.draw(rng, prefer_full_band=prefer_full_band)
     played_rate = _played_rate(recording, rng)
     samples = _stretch(recording, played_rate, length, rate, rng)
+
+    is_long_pause = happens(_LONG_PAUSE_SHARE, rng)
+    if is_long_pause:
+        samples = sounds.noise_sound(length, rate, rng) * np.sqrt(recording.power) * attenuation(25, 55, rng)
 
     has_empty_top = rate > 1.3 * played_rate
     if has_empty_top and happens(0.5, rng):

@@ -21,16 +21,16 @@ _OCTAVES = 11
 
 def plain_sound(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     """Noise, a slow drift, tones or notes; sometimes over fainter noise."""
-    makers = (_noise, _noise, _drift, _tones, _tones, _notes)
+    makers = (noise_sound, noise_sound, _drift, _tones, _tones, _notes)
     make = makers[rng.integers(len(makers))]
     sound = make(length, rate, rng)
     if happens(0.3, rng):
-        background = _noise(length, rate, rng) * attenuation(10, 60, rng)
+        background = noise_sound(length, rate, rng) * attenuation(10, 60, rng)
         sound = sound / np.std(sound) + background
     return sound
 
 
-def _noise(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+def noise_sound(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     """Gaussian or uniform, white or coloured, with a deviation of 1."""
     is_gaussian = happens(0.8, rng)
     noise = rng.standard_normal(length) if is_gaussian else rng.uniform(-1, 1, length)
