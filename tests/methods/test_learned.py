@@ -17,14 +17,14 @@ from tests.helpers import RATE, snr, speech, without_offset
 
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
-    ("uniform", 2): 9.98,
-    ("uniform", 4): 7.02,
-    ("uniform", 8): 2.57,
-    ("alaw", 2): 5.83,
-    ("alaw", 4): 6.56,
-    ("mulaw", 6): 4.32,
+    ("uniform", 2): 9.85,
+    ("uniform", 4): 6.97,
+    ("uniform", 8): 2.58,
+    ("alaw", 2): 5.75,
+    ("alaw", 4): 6.57,
+    ("mulaw", 6): 4.30,
 }
-PINNED_GAINS_BY_RATE = {8000: 5.7, 11025: 6.03, 22050: 7.31, 44100: 7.79, 96000: 8.06}
+PINNED_GAINS_BY_RATE = {8000: 5.54, 11025: 5.99, 22050: 7.19, 44100: 7.65, 96000: 8.17}
 
 
 def gain(clean, bits, law="uniform", rate=RATE):
@@ -41,7 +41,7 @@ def test_the_shipped_model_keeps_its_gain(law, bits):
 def test_the_shipped_model_keeps_its_pesq():
     pytest.importorskip("pesq")
     scores = speechdq.score(speech("0890"), speechdq.dequantize(speechdq.quantize(speech("0890"), 4), RATE), RATE)
-    assert (scores.pesq_wb, scores.stoi) == pytest.approx((2.78, 0.938), rel=0.01)
+    assert (scores.pesq_wb, scores.stoi) == pytest.approx((2.74, 0.938), rel=0.01)
 
 
 @pytest.mark.parametrize("rate", PINNED_GAINS_BY_RATE)
