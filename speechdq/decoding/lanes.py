@@ -74,7 +74,8 @@ class LaneRunner(Runner):
         if batches:
             self._blocks_under_way.append([batch.samples for batch in batches])
 
-        is_block_due = len(self._blocks_under_way) > (0 if last else _BLOCKS_AHEAD)
+        most_under_way = 0 if last else _BLOCKS_AHEAD
+        is_block_due = len(self._blocks_under_way) > most_under_way
         # Until then the caller keeps a core busy itself, and the stretches are too short to share.
         self._hire(self._team.size if is_block_due else 1)
         if not is_block_due:
@@ -85,9 +86,13 @@ class LaneRunner(Runner):
         batch = _Batch(self._batch_count, cells, tuple(self._past))
         self._batch_count += 1
         self._past.append(cells)
-        while self._past and sum(map(len, self._past)) - len(self._past[0]) >= self._context:
+        while self._past and self._oldest_is_beyond_context():
             self._past.popleft()
         return batch
+
+    def _oldest_is_beyond_context(self) -> bool:
+        _, *later = self._past
+        return sum(map(len, later)) >= self._context
 
     def _hire(self, worker_count: int) -> None:
         with self._lock:

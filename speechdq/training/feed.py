@@ -36,7 +36,8 @@ class Material(Dataset[Batch]):
     def __getitem__(self, order: Order) -> Batch:
         """Each batch has its own generator, so neither threads nor resuming change the examples."""
         rng = np.random.default_rng([self.seed, *order])
-        size = len(range(order.number, self.examples_per_step, BATCHES_PER_STEP))
+        even_size, left_over = divmod(self.examples_per_step, BATCHES_PER_STEP)
+        size = even_size + 1 if order.number < left_over else even_size
         return draw_batch(self.speech, size, rng, others=self.others)
 
 

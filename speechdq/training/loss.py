@@ -72,8 +72,9 @@ def _restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
     is_bounded = batch.outer_share > _BOUNDING_SHARE
     harm = HARM_WEIGHT * is_bounded * (waveform_error - plain_error).relu()
     # The bare signs of loud noise look just like those of a pause. Detection keeps that noise from the model.
-    counts = (batch.is_speech > 0) | (batch.outer_share > 0)
-    return (counts * (WAVEFORM_WEIGHT * waveform_error + torch.lerp(harm, heard_error, batch.is_speech))).mean()
+    is_counted = (batch.is_speech > 0) | (batch.outer_share > 0)
+    by_example = WAVEFORM_WEIGHT * waveform_error + torch.lerp(harm, heard_error, batch.is_speech)
+    return (is_counted * by_example).mean()
 
 
 def _stray_penalty(stray: Tensor) -> Tensor:

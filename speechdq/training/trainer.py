@@ -86,7 +86,8 @@ def train(
     check_writable(output)
     speech, held_out_speech = Corpus.read(folder).split()
     others = None if sounds is None else Corpus.read(sounds)
-    material = Material(speech, others, seed, batch or (_BATCH_ON_GPU if device.is_gpu else _BATCH_ON_CPU))
+    usual_batch = _BATCH_ON_GPU if device.is_gpu else _BATCH_ON_CPU
+    material = Material(speech, others, seed, batch or usual_batch)
 
     tune_process()
     torch.manual_seed(seed)
@@ -94,7 +95,8 @@ def train(
     run = _open_run(checkpoint, _recipe(material, start, peak_rate), start, device)
     status = run.status
     held_out = validation_batches(held_out_speech)
-    peak_learning_rate = peak_rate or (_FINE_TUNING_LEARNING_RATE if isinstance(start, Model) else _PEAK_LEARNING_RATE)
+    usual_peak_rate = _FINE_TUNING_LEARNING_RATE if isinstance(start, Model) else _PEAK_LEARNING_RATE
+    peak_learning_rate = peak_rate or usual_peak_rate
 
     def share_done() -> float:
         if steps:
