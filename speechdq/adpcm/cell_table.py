@@ -7,8 +7,9 @@ from speechdq.quantization.cells import Cells
 
 FULL_SCALE = 32768
 _LEVEL, _LOWER, _UPPER, _NOMINAL_WIDTH = range(4)
-# In 16-bit units. Silence stands in for a damaged block, and is hardly doubted.
-_SILENCE_WIDTH = 2.0
+# In 16-bit units. Silence stands in for a damaged block or a lost packet, and so is doubted about as much as speech's
+# cells are wide. Were it trusted far more than its neighbours, they would be bent to meet it.
+_GAP_WIDTH = 128.0
 
 
 def as_integers(signal: np.ndarray) -> np.ndarray:
@@ -23,6 +24,11 @@ def new_table(length: int) -> np.ndarray:
 
 def cells_in(table: np.ndarray) -> Cells:
     return Cells(table[_LEVEL], table[_LOWER], table[_UPPER], nominal_width=table[_NOMINAL_WIDTH])
+
+
+def gap_cells(length: int) -> Cells:
+    """For codes that are missing."""
+    return Cells.kept(np.zeros(length), _GAP_WIDTH / FULL_SCALE)
 
 
 @inlined
@@ -48,4 +54,4 @@ def store_kept(table: np.ndarray, place: int, level: float, width: float) -> Non
 @inlined
 def store_silence(table: np.ndarray, start: int, length: int) -> None:
     for place in range(start, start + length):
-        store_kept(table, place, 0.0, _SILENCE_WIDTH)
+        store_kept(table, place, 0.0, _GAP_WIDTH)

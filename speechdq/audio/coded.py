@@ -27,8 +27,6 @@ _OPENING_BYTES = 2**19
 _ADPCM_OPENING_BYTES = 2**18
 # Several of the largest usual blocks, so that a piece holds joints between blocks.
 _DIALECT_PIECE_BYTES = 2**14
-# The nominal width of a gap's cells: about that of ADPCM's own in silence.
-_DOUBT_IN_GAP = 2.0**-12
 
 
 def opening_of(data: Data, size: int = _OPENING_BYTES) -> bytes:
@@ -161,7 +159,9 @@ class AdpcmSource(CodedSource):
             self.warn(f"has {damaged} damaged block(s), which are left silent: look for a better copy")
 
     def _silence(self, frames: int) -> list[Cells]:
-        return [Cells.kept(np.zeros(frames), _DOUBT_IN_GAP)] * self.channels
+        from speechdq.adpcm.cell_table import gap_cells
+
+        return [gap_cells(frames)] * self.channels
 
     def _settle_length(self, byte_count: int) -> None:
         """A stated length may cut off the last block's padding, but one that would lose more is wrong."""

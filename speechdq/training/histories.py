@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from speechdq.adpcm import ima, oki
+from speechdq.adpcm.cell_table import gap_cells
 from speechdq.adpcm.g726 import G726
 from speechdq.adpcm.microsoft import Microsoft
 from speechdq.detection.codings.clipping.rails import Clipping
@@ -36,6 +37,8 @@ _G726_BITS_SHARES = {2: 0.3, 3: 0.27, 4: 0.33, 5: 0.1}
 _EIGHT_BIT_STEP = 2.0**-7
 # A codec starts from silence. It gets this many samples to adapt to the signal before the example begins.
 _SETTLING_SAMPLES = 1024
+# From a short packet to a long block.
+_GAP_SAMPLES = (80, 2048)
 # The usual rates of 8-bit recordings. Their hiss is restored at these rates, whatever the file's own.
 _EIGHT_BIT_RATES = (11_025, 22_050)
 # An arcsinh curve with so slight a bend is a straight line.
@@ -93,7 +96,17 @@ def adpcm(clean: np.ndarray, rng: np.random.Generator) -> Degraded:
     else:
         rules = ima.rules(4, multiplies=happens(0.5, rng))
         cells = ima.decode_stream(encode_ahead(signal, rules), rules)
-    return Degraded(clean, cells[_SETTLING_SAMPLES:])
+    coded = Degraded(clean, cells[_SETTLING_SAMPLES:])
+    return _with_gaps(coded, rng) if happens(0.12, rng) else coded
+
+
+def _with_gaps(coded: Degraded, rng: np.random.Generator) -> Degraded:
+    """Some blocks or packets are lost, and silence stands in for them."""
+    length = len(coded.clean)
+    is_lost = np.zeros(length, bool)
+    for start in rng.integers(length, size=rng.integers(1, 5)):
+        is_lost[start : start + int(log_uniform(*_GAP_SAMPLES, rng))] = True
+    return Degraded(np.where(is_lost, 0, coded.clean), Cells.where(is_lost, gap_cells(length), coded.cells))
 
 
 def clipped(clean: np.ndarray, rng: np.random.Generator) -> Degraded:
