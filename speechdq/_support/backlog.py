@@ -1,5 +1,6 @@
 """The latest part of a stream of samples, known by their places in the whole stream."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -31,18 +32,27 @@ class Piece(NamedTuple):
 
 
 class Backlog:
-    """``held`` is all that was appended, and not yet forgotten."""
+    """All that was appended, and not yet forgotten. It may be long, so only the parts that are asked for are joined."""
 
     def __init__(self) -> None:
-        self.held = Piece(0, np.zeros(0))
+        self._pieces: deque[Piece] = deque()
+        self.start = 0
+        self.stop = 0
 
     def append(self, samples: np.ndarray) -> None:
-        if len(self.held.samples):
-            samples = np.concatenate([self.held.samples, samples])
-        self.held = Piece(self.held.start, samples)
+        self._pieces.append(Piece(self.stop, samples))
+        self.stop += len(samples)
+
+    def part(self, start: int, stop: int) -> Piece:
+        """As much of these places as it holds."""
+        start = min(max(start, self.start), self.stop)
+        parts = [piece.part(start, stop).samples for piece in self._pieces if start < piece.stop and piece.start < stop]
+        return Piece(start, parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts]))
 
     def forget_before(self, place: int) -> None:
-        self.held = self.held.part(place, self.held.stop)
+        self.start = min(max(place, self.start), self.stop)
+        while self._pieces and self._pieces[0].stop <= self.start:
+            self._pieces.popleft()
 
 
 class Chunks:

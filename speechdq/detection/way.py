@@ -45,11 +45,11 @@ class Way:
             return self._coding.cells(samples, self._clipping)
 
         self._levels.append(samples)
-        held = self._levels.held
         margin = self._coding.margin + self._silence.margin
+        ready_until = self._levels.stop if last else self._levels.stop - margin
         parts = [NO_CELLS]
-        for start, stop in self._chunks.up_to(held.stop if last else held.stop - margin, last=last):
-            around = held.part(start - margin, stop + margin)
+        for start, stop in self._chunks.up_to(ready_until, last=last):
+            around = self._levels.part(start - margin, stop + margin)
             cells = self._silence.bridged(self._coding.cells(around.samples, self._clipping), around.samples)
             parts.append(cells[start - around.start : stop - around.start])
         self._levels.forget_before(self._chunks.done - margin)

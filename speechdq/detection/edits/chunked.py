@@ -34,20 +34,20 @@ class InChunks(Passage):
 
     def undo(self, samples: np.ndarray, *, last: bool) -> np.ndarray:
         self._edited.append(samples)
-        edited = self._edited.held
+        edited = self._edited
         first = self._going_down.done
         for start, stop in self._going_down.up_to(edited.stop if last else edited.stop - self._margin, last=last):
             around = edited.part(start - self._margin, stop + self._margin)
             self._undone.append(self._undo(around.samples)[start - around.start : stop - around.start])
-        return self._undone.held.part(first, self._going_down.done).samples
+        return self._undone.part(first, self._going_down.done).samples
 
     def redo(self, restored: np.ndarray, *, last: bool) -> np.ndarray:
         """What is done again depends only on the past."""
         self._restored.append(restored)
         backlogs = (self._edited, self._undone, self._restored)
         chunks = [np.zeros(0)]
-        for start, stop in self._going_up.up_to(self._restored.held.stop, last=last):
-            edited, undone, own = (backlog.held.part(start - self._margin, stop) for backlog in backlogs)
+        for start, stop in self._going_up.up_to(self._restored.stop, last=last):
+            edited, undone, own = (backlog.part(start - self._margin, stop) for backlog in backlogs)
             chunks.append(self._redo(edited.samples, undone.samples, own.samples)[start - edited.start :])
         for backlog in backlogs:
             backlog.forget_before(self._going_up.done - self._margin)

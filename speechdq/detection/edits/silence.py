@@ -44,10 +44,10 @@ class Silence(Passage):
 
     def redo(self, restored: np.ndarray, *, last: bool) -> np.ndarray:
         self._restored.append(restored)
-        ready = self._restored.held
-        if not (last or self._is_live):
-            ready = ready.part(ready.start, self._input.held.stop - self._pause - 1)
-        around = self._input.held.part(ready.start - self._pause - 1, ready.stop + self._pause + 1)
+        holds_nothing_back = last or self._is_live
+        ready_until = self._restored.stop if holds_nothing_back else self._input.stop - self._pause - 1
+        ready = self._restored.part(self._restored.start, ready_until)
+        around = self._input.part(ready.start - self._pause - 1, ready.stop + self._pause + 1)
 
         output = ready.samples
         spans = self._silent_spans(around)

@@ -63,9 +63,9 @@ class SectionFinder:
 
     def add(self, samples: np.ndarray, *, last: bool) -> None:
         self._samples.append(samples)
-        held = self._samples.held
-        for start, stop in self._chunks.up_to(held.stop if last else held.stop - self._context, last=last):
-            around = held.part(start - self._context, stop + self._context)
+        ready_until = self._samples.stop if last else self._samples.stop - self._context
+        for start, stop in self._chunks.up_to(ready_until, last=last):
+            around = self._samples.part(start - self._context, stop + self._context)
             for piece, rails in self._clipped_pieces(around):
                 self._keep(piece.part(start, stop), rails)
         self._samples.forget_before(self._chunks.done - self._context)
