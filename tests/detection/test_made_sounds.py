@@ -6,6 +6,7 @@ import soundfile
 
 import speechdq
 from experiments.made_sounds import is_harmed
+from speechdq.detection.judges.floor import floor_figures
 from speechdq.quantization.g711 import g711
 from tests.helpers import METHODS, RATE, snr, sox, speech, telephone, without_offset, write_16_bits
 
@@ -47,6 +48,29 @@ def test_noise_and_tones_lose_nothing(name, law, bits):
         sound = peak * SOUNDS[name] / np.abs(SOUNDS[name]).max()
         levels = speechdq.quantize(sound, bits, law)
         assert snr(sound, speechdq.dequantize(levels, RATE)) > snr(sound, levels) - 0.3
+
+
+@pytest.mark.parametrize("bits", [3, 4, 6, 8])
+def test_soft_chords_are_restored(bits):
+    """Struck strings, with few overtones that are a little out of tune."""
+    rng = np.random.default_rng(0)
+    music = np.zeros(len(TIME))
+    for onset, semitones in zip(np.repeat([0, 0.6, 1.3], 3), [0, 16, 19, 5, 12, 21, 7, 14, 23], strict=True):
+        age = np.maximum(TIME - onset, 0)
+        for partial in range(1, 7):
+            hertz = 131 * 2 ** (semitones / 12) * partial * (1 + 2e-4 * partial**2)
+            music += rng.uniform(0.5, 1) / partial**2 * np.exp(-partial * age) * np.sin(2 * np.pi * hertz * age)
+    music *= 0.95 / np.abs(music).max()
+    levels = speechdq.quantize(music, bits)
+    assert snr(music, speechdq.dequantize(levels, RATE)) > snr(music, levels) + 3
+
+
+@pytest.mark.parametrize("voices", [1, 3])
+def test_the_floor_counts_how_often_a_sound_was_rounded(voices):
+    rng = np.random.default_rng(0)
+    tones = [30 * np.sin(2 * np.pi * rng.uniform(100, 300) * TIME * (1 + TIME)) for _ in range(voices)]
+    middle_level = floor_figures(np.round(tones).sum(axis=0)[None])[0, 1]
+    assert np.exp(middle_level) == pytest.approx(voices, rel=0.2)
 
 
 def test_two_levels_are_restored_only_with_bits():

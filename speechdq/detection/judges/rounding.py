@@ -10,6 +10,7 @@ import numpy as np
 
 from speechdq.detection import evidence
 from speechdq.detection.judges.figures import sound_figures
+from speechdq.detection.judges.floor import floor_figures
 from speechdq.detection.judges.network import shipped_judge
 from speechdq.detection.survey import Survey
 from speechdq.quantization.laws import uniform_grid
@@ -102,8 +103,9 @@ def window_length(rate: float) -> int:
 
 def rounding_figures(samples: np.ndarray, grid: Quantizer, rate: float) -> np.ndarray:
     """A row for each row of samples."""
-    figures = sound_figures(samples, grid.nearest_codes(samples), rate)
-    return np.column_stack([figures, np.full(len(samples), grid.law == "uniform")])
+    codes = grid.nearest_codes(samples)
+    is_uniform = np.full(len(samples), grid.law == "uniform")
+    return np.column_stack([sound_figures(samples, codes, rate), is_uniform, floor_figures(codes)])
 
 
 def _log_odds(samples: np.ndarray, grid: Quantizer, rate: float) -> np.ndarray:

@@ -3,11 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
+from speechdq.training.chance import attenuation, happens, log_uniform
 from speechdq.training.corpus import Corpus
 from speechdq.training.lossy import resampled
 
 RATES = (8000, 8000, 11_025, 16_000, 16_000, 22_050, 44_100, 48_000)
+_NOTES_PER_SECOND = 4
+# So that even the last note of a medley is long enough to be resampled.
+_SPARE_SECONDS = 0.05
 
 
 class Example(NamedTuple):
@@ -30,6 +35,21 @@ def excerpt(corpus: Corpus, seconds: float, rate: int, rng: np.random.Generator)
     starts = rng.integers(max(len(recording.samples) - length, 0) + 1, size=2)
     samples = max((recording.samples[start : start + length] for start in starts), key=np.std)
     return normalized(resampled(samples.astype(float), own_rate, rate))
+
+
+def medley(corpus: Corpus, seconds: float, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """Excerpts that overlap, as the notes of music do. Most recordings of instruments hold only one note."""
+    sound = np.zeros(round(seconds * rate))
+    for number in range(rng.integers(2, 7) + round(_NOTES_PER_SECOND * seconds * rng.random())):
+        start = rng.integers(len(sound)) if number else 0
+        note = excerpt(corpus, (len(sound) - start) / rate + _SPARE_SECONDS, rate, rng)[: len(sound) - start]
+        decay = np.exp(-log_uniform(0.3, 5, rng) * np.arange(len(note)) / rate)
+        sound[start : start + len(note)] += attenuation(0, 15, rng) * decay * note
+    # Softly played notes have few overtones, and rounding turns them into the stairs that a chip makes.
+    is_mellow = happens(0.7, rng)
+    if is_mellow:
+        sound = signal.sosfilt(signal.butter(2, log_uniform(150, 1500, rng), fs=rate, output="sos"), sound)
+    return normalized(sound)
 
 
 def normalized(sound: np.ndarray) -> np.ndarray:

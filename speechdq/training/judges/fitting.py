@@ -1,5 +1,7 @@
 """From examples to a judge."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import nn
@@ -9,8 +11,6 @@ from speechdq.training.judges.examples import Example
 
 # Networks from different seeds err on different sounds, so their mean errs less. They are stored as one wider one.
 _NETWORKS = 4
-_HIDDEN_UNITS = 32
-_STEPS = 6000
 _BATCH = 256
 _LEARNING_RATE = 1e-2
 _WEIGHT_DECAY = 0.05
@@ -18,14 +18,21 @@ _WEIGHT_DECAY = 0.05
 _INPUT_NOISE = 0.1
 
 
-def fitted(examples: list[Example]) -> Judge:
+class _Lessons(NamedTuple):
+    """The examples as tensors, with a row for each."""
+
+    inputs: torch.Tensor
+    answers: torch.Tensor
+    weights: torch.Tensor
+
+
+def fitted(examples: list[Example], *, hidden_units: int, steps: int) -> Judge:
     figures, answers, weights = (np.array(column, np.float32) for column in zip(*examples, strict=True))
     mean = figures.mean(axis=0)
     deviation = figures.std(axis=0) + 1e-3
     inputs = torch.from_numpy((figures - mean) / deviation)
-    networks = [
-        _network(inputs, torch.from_numpy(answers), torch.from_numpy(weights), seed) for seed in range(_NETWORKS)
-    ]
+    lessons = _Lessons(inputs, torch.from_numpy(answers), torch.from_numpy(weights))
+    networks = [_network(lessons, hidden_units, steps, seed) for seed in range(_NETWORKS)]
 
     def joined(name: str, axis: int = 0) -> np.ndarray:
         return np.concatenate([network.state_dict()[name].numpy() for network in networks], axis)
@@ -41,12 +48,13 @@ def fitted(examples: list[Example]) -> Judge:
     )
 
 
-def _network(inputs: torch.Tensor, answers: torch.Tensor, weights: torch.Tensor, seed: int) -> nn.Module:
+def _network(lessons: _Lessons, hidden_units: int, steps: int, seed: int) -> nn.Module:
+    inputs, answers, weights = lessons
     torch.manual_seed(seed)
-    network = nn.Sequential(nn.Linear(inputs.shape[1], _HIDDEN_UNITS), nn.Tanh(), nn.Linear(_HIDDEN_UNITS, 1))
+    network = nn.Sequential(nn.Linear(inputs.shape[1], hidden_units), nn.Tanh(), nn.Linear(hidden_units, 1))
     optimizer = torch.optim.AdamW(network.parameters(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY)
-    schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, _STEPS)
-    for _ in range(_STEPS):
+    schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, steps)
+    for _ in range(steps):
         batch = torch.randint(len(inputs), (_BATCH,))
         noisy = inputs[batch] + _INPUT_NOISE * torch.randn(_BATCH, inputs.shape[1])
         loss = nn.functional.binary_cross_entropy_with_logits(network(noisy)[:, 0], answers[batch], weights[batch])

@@ -17,21 +17,23 @@ from speechdq.quantization.g711 import G711_LAWS, g711
 from speechdq.quantization.laws import LAWS, mid_riser, uniform_grid
 from speechdq.quantization.quantizer import Quantizer
 from speechdq.training.chance import attenuation, happens, log_uniform, pick, sometimes
-from speechdq.training.judges.examples import RATES, Example, Material, excerpt, normalized, stored
+from speechdq.training.judges.examples import RATES, Example, Material, excerpt, medley, normalized, stored
 from speechdq.training.judges.made import chord, made_sound
 from speechdq.training.sounds import plain_sound
 
 _KIND_SHARES = {"speech": 0.27, "recorded": 0.06, "plain": 0.09, "made": 0.58}
-# These need no restoring for their labels, and so cost little.
-_FURTHER_SHARES = {"chord": 0.3, "coarse": 0.25, "coarse speech": 0.8}
+# The kinds that are hardest to tell apart, each with its chance of being drawn as well.
+_FURTHER_SHARES = {"chord": 0.3, "coarse": 0.25, "coarse speech": 0.8, "music": 0.35}
 _MOST_WINDOWS = 3
-_WEIGHT_OF_ROUNDED_PLAIN_SOUND = 0.25
+# By kind and answer, where a mistake costs more or less than usual. To leave tones or music alone is no great loss,
+# and they can look just like a chip's chord, which restoring would wreck.
+_WEIGHTS = {("plain", True): 0.25, ("music", True): 0.4, ("chord", False): 2.0}
 # In dB. Less is not worth the risk, for a sound that is no recording.
 _LEAST_GAIN_OF_PLAIN_SOUND = 0.3
 
 
 def draw(material: Material, rng: np.random.Generator) -> Iterator[Example]:
-    """Those of one sound, and sometimes those of the kinds that are hardest to tell apart."""
+    """Those of one sound, and of some further ones."""
     yield from _of_kind(pick(_KIND_SHARES, rng), material, rng)
     for kind, share in _FURTHER_SHARES.items():
         (rng,) = rng.spawn(1)
@@ -66,8 +68,7 @@ def _of_kind(kind: str, material: Material, rng: np.random.Generator) -> Iterato
         samples = _with_silence(samples, rng)
     if np.ptp(samples) == 0:
         return
-    # Rounded tones can look just like a chip's, and are no great loss.
-    weight = _WEIGHT_OF_ROUNDED_PLAIN_SOUND if kind == "plain" and is_rounded else 1.0
+    weight = _WEIGHTS.get((kind, is_rounded), 1.0)
 
     judged = survey_channels([samples[:, None]], 1, rate)[0].judged
     yield Example(rounding_figures(judged[None], grid, rate)[0], is_rounded, weight)
@@ -101,6 +102,8 @@ def _coarse_speech(speech: np.ndarray, rng: np.random.Generator) -> tuple[np.nda
 def _sound(kind: str, material: Material, seconds: float, rate: int, rng: np.random.Generator) -> np.ndarray:
     if kind == "plain":
         sound = normalized(plain_sound(round(seconds * rate), rate, rng))
+    elif kind == "music":
+        sound = medley(material.sounds, seconds, rate, rng)
     else:
         sound = excerpt(material.speech if kind == "speech" else material.sounds, seconds, rate, rng)
     is_overdriven = kind == "speech" and happens(0.15, rng)
