@@ -84,6 +84,7 @@ def dequantize(
             was added; detected when left out.
         quantizer: use exactly this one, and detect nothing, nor clipping unless ``declip`` is true.
         declip: whether clipped samples may go beyond where they were cut off; by default, wherever they are found.
+            True also takes doubtful ones for clipped.
         source_rate: the rate at which ``q`` was quantized, if it was upsampled since; searched for when left out.
         dehiss: where no grid is found, take a flat noise floor for quantization noise, and remove it.
         dehiss_level: that noise's power in dB below full scale, such as -53; estimated when left out. It implies

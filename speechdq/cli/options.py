@@ -34,7 +34,10 @@ class GroupedCommand(TyperCommand):
 
 
 Json = Annotated[bool, option("Print the result as JSON.", "--json")]
-Declip = Annotated[bool | None, option("Repair clipped peaks.  [default: wherever found]", "--declip/--no-declip")]
+Declip = Annotated[
+    bool | None,
+    option("Repair clipped peaks, also doubtful ones.  [default: where surely found]", "--declip/--no-declip"),
+]
 Dehiss = Annotated[bool, option("Remove the steady hiss that few bits leave after MP3 or downsampling.", "--dehiss")]
 DehissLevel = Annotated[
     float | None, option("That hiss's power in dB, such as -53 for 8 bits.  [default: estimated]", metavar="DB")

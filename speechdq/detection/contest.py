@@ -185,7 +185,7 @@ def _settled(winner: History, survey: Survey, hints: Hints, margin_bits: float) 
         levels_used=coding.levels_used(survey),
         remarks=(*doubts, *surprises),
         surprises=tuple(surprises),
-        clipping=clipping_under(coding, survey),
+        clipping=clipping_under(coding, survey, hints),
     )
 
 

@@ -66,7 +66,7 @@ def examine(
     may_have_grid = not formats.speech_coder(source.encoding)
     detections = [detect(survey, hints, may_have_grid=may_have_grid) for survey in surveys]
     if hints.allows_declipping:
-        detections = with_clipping_followed(source, surveys, detections)
+        detections = with_clipping_followed(source, surveys, detections, hints)
     if hints.allows_hiss:
         detections = [_with_hiss(one, survey, hints) for one, survey in zip(detections, surveys, strict=True)]
     detections = list(map(_in_its_band, detections, surveys))

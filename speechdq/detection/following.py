@@ -12,12 +12,15 @@ from speechdq.detection.codings.clipping.rails import Clipping
 from speechdq.detection.codings.clipping.search import combined, spread
 from speechdq.detection.codings.clipping.sections import SectionFinder
 from speechdq.detection.detection import Detection
+from speechdq.detection.hints import Hints
 from speechdq.detection.survey import Survey
 
 
-def with_clipping_followed(source: Source, surveys: list[Survey], detections: list[Detection]) -> list[Detection]:
+def with_clipping_followed(
+    source: Source, surveys: list[Survey], detections: list[Detection], hints: Hints
+) -> list[Detection]:
     followers = {
-        channel: _Follower(detection, survey)
+        channel: _Follower(detection, survey, hints)
         for channel, (detection, survey) in enumerate(zip(detections, surveys, strict=True))
         if _needs_following(detection) and not survey.is_constant and len(survey.sampled) < source.counted_frames()
     }
@@ -37,7 +40,7 @@ def _needs_following(detection: Detection) -> bool:
 
 
 class _Follower:
-    def __init__(self, detection: Detection, survey: Survey) -> None:
+    def __init__(self, detection: Detection, survey: Survey, hints: Hints) -> None:
         self._detection = detection
         self._survey = survey
         self._passages = [edit.passage() for edit in detection.edits]
@@ -46,7 +49,7 @@ class _Follower:
         known = [section.rails for section in clipping.sections] if clipping else []
         rate = detection.edits[-1].rate_before if detection.edits else survey.rate
         self._finder = SectionFinder(
-            rate, self._exact.rails if self._exact else {}, known, is_on_grid=detection.has_coding
+            rate, self._exact.rails if self._exact else {}, known, hints=hints, is_on_grid=detection.has_coding
         )
 
     def add(self, samples: np.ndarray, *, last: bool) -> None:

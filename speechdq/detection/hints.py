@@ -22,7 +22,8 @@ class Hints:
         source_rate: the rate at which the signal was quantized.
         dehiss: whether a flat noise floor is to be taken for quantization noise, where no grid is found.
         dehiss_level: that noise's power, in dB below full scale. It implies ``dehiss``.
-        declip: whether clipping is to be repaired. It says nothing of the signal, so comparisons leave it out.
+        declip: whether clipping is to be repaired. True also settles a doubt about whether there is any.
+            It states no grid, so comparisons leave it out.
     """
 
     bits: int | None = None

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import soundfile
@@ -5,6 +7,7 @@ import soxr
 
 import speechdq
 from speechdq._support import reblocking
+from speechdq.detection.judges.network import Judge
 from tests.helpers import RATE, ffmpeg, read_by, snr, speech, without_offset, write_16_bits
 
 CLIPS = ("0870", "0880", "0890", "0920", "0930")
@@ -47,6 +50,18 @@ def test_clipping_is_named_and_restored_under_any_coding(cli, later):
     delay = 22 if later == "G.722" else 0
     clean = resampled(loud, rate)
     assert likeness_db(clean, after[delay:]) > likeness_db(clean, before[delay:]) + (1 if rate == 8000 else 2)
+
+
+@pytest.mark.parametrize(("log_odds", "is_repaired"), [(1.0, True), (-1.0, False)])
+def test_asking_for_declipping_settles_a_doubt_but_no_more(monkeypatch, log_odds, is_repaired):
+    monkeypatch.setattr(Judge, "log_odds", lambda judge, figures: np.full(len(figures), log_odds))
+    loud = without_offset("0890")
+    before = resampled(loud.clip(-0.3, 0.3))
+    with pytest.raises(speechdq.NoGridError):
+        speechdq.dequantize(before, 22050)
+    with warnings.catch_warnings(action="ignore", category=speechdq.SpeechdqWarning):
+        after = speechdq.dequantize(before, 22050, declip=True)
+    assert (snr(resampled(loud), after) > snr(resampled(loud), before) + 3) == is_repaired
 
 
 def test_each_side_and_channel_has_its_own_level():

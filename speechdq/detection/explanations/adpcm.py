@@ -36,9 +36,9 @@ class Coded(Explanation):
         if not source.is_live:
             opening = islice(source.blocks(_SAMPLES_PER_BLOCK // source.channels), _SURVEYED_BLOCKS)
             surveys = survey_channels((block.clip(-1, 1) for block in opening), source.channels, source.rate)
-            detections = [replace(detection, clipping=clipping_under(coding, survey)) for survey in surveys]
+            detections = [replace(detection, clipping=clipping_under(coding, survey, hints)) for survey in surveys]
             if hints.allows_declipping:
-                detections = with_clipping_followed(source, surveys, detections)
+                detections = with_clipping_followed(source, surveys, detections, hints)
         return cls(source=source, detections=detections, declip=hints.allows_declipping)
 
     def start_pass(self, length: int) -> Pass:

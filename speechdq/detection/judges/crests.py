@@ -7,11 +7,14 @@ import numpy as np
 from speechdq.detection.codings.clipping.bumps import bump_height, is_in_pile
 from speechdq.detection.codings.clipping.lift import crest_lift
 from speechdq.detection.codings.clipping.rails import Rails
+from speechdq.detection.hints import Hints
 from speechdq.detection.judges.figures import shares_in, sound_figures
 from speechdq.detection.judges.network import shipped_judge
 
 # The logarithm of the odds. Changing speech that was never clipped is worse than missing a little clipping.
 _LEAST_ODDS = 2.0
+# For a user who asks for declipping, it is not.
+_LEAST_ODDS_IF_ASKED = 0.0
 # The figures are taken from about so many samples, in pieces of this length, where most are at the rails.
 _MOST_SAMPLES = 2**17
 _PIECE_LENGTH = 2**12
@@ -28,8 +31,9 @@ _SPEECH_RATE_HZ = 16_000
 _TINY = 1e-4
 
 
-def are_cut(samples: np.ndarray, rate: float, rails: Rails) -> bool:
-    return bool(shipped_judge("crests").log_odds(crest_figures(samples, rate, rails)[None])[0] > _LEAST_ODDS)
+def are_cut(samples: np.ndarray, rate: float, rails: Rails, hints: Hints) -> bool:
+    log_odds = shipped_judge("crests").log_odds(crest_figures(samples, rate, rails)[None])[0]
+    return bool(log_odds > (_LEAST_ODDS_IF_ASKED if hints.declip else _LEAST_ODDS))
 
 
 def crest_figures(samples: np.ndarray, rate: float, rails: Rails) -> np.ndarray:

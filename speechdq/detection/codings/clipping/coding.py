@@ -29,9 +29,9 @@ class Clipped(NoCoding):
 def propose(survey: Survey, hints: Hints) -> Iterator[Proposal]:
     exact = find_clipping(survey, None) if survey.is_exact else None
     # A limiter puts the tip of each crest on one value, which makes a pile too.
-    if exact and not are_cut(survey.sampled, survey.rate, exact.rails):
+    if exact and not are_cut(survey.sampled, survey.rate, exact.rails, hints):
         exact = None
-    clipping = with_sections(exact, survey, None)
+    clipping = with_sections(exact, survey, None, hints)
     if clipping:
         # The searches have their own tests against chance, so the score only ranks it among the edits.
         # A pile may be a second clipping, which would hide the first from every edit. So it does not count.

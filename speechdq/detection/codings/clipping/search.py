@@ -9,6 +9,7 @@ from speechdq.detection.codings.base import Coding, NoCoding
 from speechdq.detection.codings.clipping.bumps import evenly_scattered, find_bumps
 from speechdq.detection.codings.clipping.rails import Clipping, Section
 from speechdq.detection.codings.clipping.sections import SectionFinder
+from speechdq.detection.hints import Hints
 from speechdq.detection.judges.crests import are_cut
 from speechdq.detection.survey import Survey
 from speechdq.quantization.quantizer import Quantizer
@@ -20,23 +21,23 @@ _GLIMPSED_SAMPLES = 2**16
 _LEAST_GLIMPSED_HEIGHT = 4.0
 
 
-def clipping_under(coding: Coding, survey: Survey) -> Clipping | None:
+def clipping_under(coding: Coding, survey: Survey, hints: Hints) -> Clipping | None:
     """A coding knows its own piles. Clipping that was blurred before the coding shows only in the samples."""
     exact = coding.clipping(survey)
     has_few_levels = survey.has_all_values and len(survey.values) < _FEWEST_LEVELS
     if isinstance(coding, NoCoding) or has_few_levels:
         return exact
-    if exact and not are_cut(survey.sampled, survey.rate, exact.rails):
+    if exact and not are_cut(survey.sampled, survey.rate, exact.rails, hints):
         exact = None
     # Most coded speech was never clipped, and must not take longer for that. So a glance decides.
     glimpse = spread(survey.sampled[:: 1 + len(survey.sampled) // _GLIMPSED_SAMPLES], coding.quantizer)
     if find_bumps(glimpse, survey.rate, _LEAST_GLIMPSED_HEIGHT) is None:
         return exact
-    return with_sections(exact, survey, coding.quantizer)
+    return with_sections(exact, survey, coding.quantizer, hints)
 
 
-def with_sections(exact: Clipping | None, survey: Survey, grid: Quantizer | None) -> Clipping | None:
-    finder = SectionFinder(survey.rate, exact.rails if exact else {}, is_on_grid=grid is not None)
+def with_sections(exact: Clipping | None, survey: Survey, grid: Quantizer | None, hints: Hints) -> Clipping | None:
+    finder = SectionFinder(survey.rate, exact.rails if exact else {}, hints=hints, is_on_grid=grid is not None)
     finder.add(spread(survey.sampled, grid), last=True)
     return combined(exact, _in_recording(finder.sections, survey), finder.share, survey)
 

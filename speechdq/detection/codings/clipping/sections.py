@@ -12,6 +12,7 @@ import numpy as np
 from speechdq._support.backlog import Backlog, Chunks, Piece
 from speechdq.detection.codings.clipping.bumps import Candidate, find_bumps
 from speechdq.detection.codings.clipping.rails import Rail, Rails, Section
+from speechdq.detection.hints import Hints
 from speechdq.detection.judges.crests import are_cut
 
 # A long channel is searched a chunk at a time, with this much context on either side.
@@ -45,7 +46,10 @@ class SectionFinder:
         is_on_grid: whether the samples were spread over a grid's cells, which blurs even a pile.
     """
 
-    def __init__(self, rate: float, settled: Rails, known: Sequence[Rails] = (), *, is_on_grid: bool) -> None:
+    def __init__(
+        self, rate: float, settled: Rails, known: Sequence[Rails] = (), *, hints: Hints, is_on_grid: bool
+    ) -> None:
+        self._hints = hints
         self._is_on_grid = is_on_grid
         self._rate = rate
         self._settled = settled
@@ -96,7 +100,7 @@ class SectionFinder:
             if path[first] == 0 or self._is_settled(rails := proposed[path[first] - 1]):
                 continue
             part = piece.part(piece.start + int(first) * step, piece.start + int(stop) * step)
-            if are_cut(part.samples, self._rate, rails):
+            if are_cut(part.samples, self._rate, rails, self._hints):
                 yield part, rails
 
 
