@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy import ndimage
 
 import speechdq
 from speechdq.adpcm import g726, ima, microsoft, oki
@@ -191,6 +192,24 @@ def test_a_damaged_block_costs_only_itself(cli, encoding, frames):
     assert not bad[20 * frames : 21 * frames].any()
     others = np.r_[: 20 * frames, 21 * frames : len(good)]
     assert snr(good[others], bad[others]) > 40
+
+
+@pytest.mark.parametrize("encoding", ["ima-adpcm", "ms-adpcm"])
+@pytest.mark.parametrize("first_damaged", range(4))
+def test_speech_beside_damaged_blocks_is_still_restored(cli, encoding, first_damaged):
+    clean = write_16_bits("c.wav", telephone(), 8000)
+    sox("-D", "c.wav", "-e", encoding, "bad.wav")
+    data = bytearray(Path("bad.wav").read_bytes())
+    for start in range(data.index(b"data") + 8 + 256 * first_damaged, len(data) - 256, 4 * 256):
+        data[start : start + 256] = b"\xff" * 256
+    Path("bad.wav").write_bytes(data)
+    cli("decode", "bad.wav")
+    cli("decode", "bad.wav", "--strength", 0, "-o", "plain.wav")
+    plain, restored = (soundfile.read(name)[0][: len(clean)] for name in ("plain.wav", "bad.dq.wav"))
+    is_in_gap = ndimage.binary_opening(plain == 0, np.ones(400))
+    is_beside_gap = ndimage.binary_dilation(is_in_gap, np.ones(129)) & ~is_in_gap
+    clean, plain, restored = (samples[is_beside_gap] for samples in (clean, plain, restored))
+    assert snr(clean, restored) > snr(clean, plain) + 1
 
 
 @pytest.mark.parametrize("method", ["learned", "map", "cp", "houdini"])
