@@ -11,6 +11,7 @@ from scipy.signal import butter, sosfiltfilt
 
 import speechdq
 from experiments.editing import Sound, run_chain
+from speechdq.detection.edits.silence import Silence
 from speechdq.quantization.g711 import G711_LAWS, g711
 from tests.helpers import RATE, ffmpeg, snr, sox, speech, telephone, without_offset, write_16_bits
 
@@ -169,3 +170,12 @@ def test_short_clean_clips_get_no_grid(seconds):
         for start in range(0, len(speech(name)) - length, 3 * length + 4000):
             with pytest.raises(speechdq.NoGridError):
                 speechdq.inspect(speech(name)[start : start + length], RATE)
+
+
+def test_an_open_cell_at_a_cut_is_not_guessed_at():
+    samples = np.r_[np.full(100, 0.5), np.zeros(1000), np.full(100, 0.5)]
+    cells = speechdq.Cells(samples, samples - 0.01, np.where(samples > 0, np.inf, 0.01), 0.0, np.full(1200, 0.02))
+    coding = speechdq.inspect(speechdq.quantize(speech(), 6), RATE)[0].coding
+    bridged = Silence(coding, RATE).bridged(cells, samples)
+    assert bridged.is_kept[[99, 1100]].all()
+    assert bridged.is_open[[50, 1150]].all()

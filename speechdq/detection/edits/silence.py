@@ -77,6 +77,7 @@ class Silence(Passage):
         is_loud = np.abs(closed.level) > _LEAST_BRIDGED_LEAP * closed.width
         level = np.zeros(len(samples))
         width = np.zeros(len(samples))
+        is_at_cut = np.zeros(len(samples), bool)
         for start, stop in spans:
             for edge, direction, room in ((start - 1, 1, start), (stop, -1, len(samples) - stop)):
                 length = min(stop - start, self._pause, room)
@@ -84,6 +85,7 @@ class Silence(Passage):
                 sound = edge - direction * distances
                 if not is_loud[sound[:_SHORTEST_RUN]].any():
                     continue
+                is_at_cut[sound[:_SHORTEST_RUN]] = True
                 image = edge + direction * (distances + 1)
                 # Across a short gap, the fades of its two sides add up to 1.
                 fade = np.cos(np.pi / 2 * (distances + 0.5) / length) ** 2
@@ -91,6 +93,8 @@ class Silence(Passage):
                 width[image] = np.maximum(width[image], closed.width[sound] * np.maximum(fade, 0.1) ** 0.5)
         if not width.any():
             return cells
+        # How far an open cell's sample goes, only both its sides can tell, and an image is no witness.
+        cells = Cells.where(is_at_cut & cells.is_open, Cells.kept(cells.level, closed.width), cells)
         return Cells.where(width > 0, Cells(level, level - width / 2, level + width / 2, cells.dither), cells)
 
     def _silent_spans(self, piece: Piece) -> list[tuple[int, int]]:
