@@ -46,8 +46,11 @@ class Backlog:
     def part(self, start: int, stop: int) -> Piece:
         """As much of these places as it holds."""
         start = min(max(start, self.start), self.stop)
-        parts = [piece.part(start, stop).samples for piece in self._pieces if start < piece.stop and piece.start < stop]
-        return Piece(start, parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts]))
+        overlapping = [piece for piece in self._pieces if start < piece.stop and piece.start < stop]
+        if len(overlapping) == 1:
+            return overlapping[0].part(start, stop)
+        parts = [piece.part(start, stop).samples for piece in overlapping]
+        return Piece(start, np.concatenate([np.zeros(0), *parts]))
 
     def forget_before(self, place: int) -> None:
         self.start = min(max(place, self.start), self.stop)
@@ -68,3 +71,7 @@ class Chunks:
             start = self.done
             self.done = min(start + self._length, stop)
             yield start, self.done
+
+    def ready_in(self, backlog: Backlog, margin: int, *, last: bool) -> Iterator[tuple[int, int]]:
+        """Each further chunk that has arrived with this margin after it. At the stream's end, none is needed."""
+        return self.up_to(backlog.stop if last else backlog.stop - margin, last=last)

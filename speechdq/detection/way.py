@@ -46,9 +46,8 @@ class Way:
 
         self._levels.append(samples)
         margin = self._coding.margin + self._silence.margin
-        ready_until = self._levels.stop if last else self._levels.stop - margin
         parts = [NO_CELLS]
-        for start, stop in self._chunks.up_to(ready_until, last=last):
+        for start, stop in self._chunks.ready_in(self._levels, margin, last=last):
             around = self._levels.part(start - margin, stop + margin)
             cells = self._silence.bridged(self._coding.cells(around.samples, self._clipping), around.samples)
             parts.append(cells[start - around.start : stop - around.start])

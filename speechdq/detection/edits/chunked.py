@@ -34,10 +34,9 @@ class InChunks(Passage):
 
     def undo(self, samples: np.ndarray, *, last: bool) -> np.ndarray:
         self._edited.append(samples)
-        edited = self._edited
         first = self._going_down.done
-        for start, stop in self._going_down.up_to(edited.stop if last else edited.stop - self._margin, last=last):
-            around = edited.part(start - self._margin, stop + self._margin)
+        for start, stop in self._going_down.ready_in(self._edited, self._margin, last=last):
+            around = self._edited.part(start - self._margin, stop + self._margin)
             self._undone.append(self._undo(around.samples)[start - around.start : stop - around.start])
         return self._undone.part(first, self._going_down.done).samples
 

@@ -83,9 +83,10 @@ class Silence(Passage):
                 length = min(stop - start, self._pause, room)
                 distances = np.arange(length)
                 sound = edge - direction * distances
-                if not is_loud[sound[:_SHORTEST_RUN]].any():
+                beside_cut = sound[:_SHORTEST_RUN]
+                if not is_loud[beside_cut].any():
                     continue
-                is_at_cut[sound[:_SHORTEST_RUN]] = True
+                is_at_cut[beside_cut] = True
                 image = edge + direction * (distances + 1)
                 # Across a short gap, the fades of its two sides add up to 1.
                 fade = np.cos(np.pi / 2 * (distances + 0.5) / length) ** 2
@@ -93,7 +94,7 @@ class Silence(Passage):
                 width[image] = np.maximum(width[image], closed.width[sound] * np.maximum(fade, 0.1) ** 0.5)
         if not width.any():
             return cells
-        # How far an open cell's sample goes, only both its sides can tell, and an image is no witness.
+        # An open cell needs real sound on both sides. Beside a mirror image, a method overshoots in it.
         cells = Cells.where(is_at_cut & cells.is_open, Cells.kept(cells.level, closed.width), cells)
         return Cells.where(width > 0, Cells(level, level - width / 2, level + width / 2, cells.dither), cells)
 

@@ -116,22 +116,20 @@ class _ThroughUpsampling(Passage):
 
     def undo(self, samples: np.ndarray, *, last: bool) -> np.ndarray:
         self._file.append(samples)
-        file = self._file
         first = self._recovered.stop
-        for start, stop in self._undone.up_to(file.stop if last else file.stop - self._margin, last=last):
-            around = self._edit.recovered(file.part(start - self._margin, stop + self._margin))
+        for start, stop in self._undone.ready_in(self._file, self._margin, last=last):
+            around = self._edit.recovered(self._file.part(start - self._margin, stop + self._margin))
             self._recovered.append(around.padded(self._recovered.stop, self._edit.owner(stop - 1) + 1))
         return self._recovered.part(first, self._recovered.stop).samples
 
     def redo(self, restored: np.ndarray, *, last: bool) -> np.ndarray:
         self._restored.append(restored)
         edit = self._edit
-        file = self._file
         reached = math.floor((self._restored.stop - _MARGIN - 1) * edit.ratio)
         chunks = [np.zeros(0)]
-        for start, stop in self._redone.up_to(file.stop if last else reached, last=last):
+        for start, stop in self._redone.up_to(self._file.stop if last else reached, last=last):
             # A few more places on either side let the edit look at their neighbours.
-            piece = file.part(start - self._margin // 2, stop + self._margin // 2)
+            piece = self._file.part(start - self._margin // 2, stop + self._margin // 2)
             source = (edit.owner(start) - _MARGIN, edit.owner(stop) + _MARGIN)
             output = edit.restored(piece, self._recovered.part(*source), self._restored.part(*source))
             chunks.append(output[start - piece.start : stop - piece.start])

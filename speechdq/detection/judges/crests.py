@@ -13,7 +13,7 @@ from speechdq.detection.judges.network import shipped_judge
 
 # The logarithm of the odds. Changing speech that was never clipped is worse than missing a little clipping.
 _LEAST_ODDS = 2.0
-# For a user who asks for declipping, it is not.
+# A user who asks for declipping expects some clipping, so even odds are enough.
 _LEAST_ODDS_IF_ASKED = 0.0
 # The figures are taken from about so many samples, in pieces of this length, where most are at the rails.
 _MOST_SAMPLES = 2**17

@@ -40,9 +40,11 @@ def excerpt(corpus: Corpus, seconds: float, rate: int, rng: np.random.Generator)
 def medley(corpus: Corpus, seconds: float, rate: int, rng: np.random.Generator) -> np.ndarray:
     """Excerpts that overlap, as the notes of music do. Most recordings of instruments hold only one note."""
     sound = np.zeros(round(seconds * rate))
-    for number in range(rng.integers(2, 7) + round(_NOTES_PER_SECOND * seconds * rng.random())):
+    note_count = rng.integers(2, 7) + round(_NOTES_PER_SECOND * seconds * rng.random())
+    for number in range(note_count):
         start = rng.integers(len(sound)) if number else 0
-        note = excerpt(corpus, (len(sound) - start) / rate + _SPARE_SECONDS, rate, rng)[: len(sound) - start]
+        room = len(sound) - start
+        note = excerpt(corpus, room / rate + _SPARE_SECONDS, rate, rng)[:room]
         decay = np.exp(-log_uniform(0.3, 5, rng) * np.arange(len(note)) / rate)
         sound[start : start + len(note)] += attenuation(0, 15, rng) * decay * note
     # Softly played notes have few overtones, and rounding turns them into the stairs that a chip makes.

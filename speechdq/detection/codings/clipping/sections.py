@@ -67,8 +67,7 @@ class SectionFinder:
 
     def add(self, samples: np.ndarray, *, last: bool) -> None:
         self._samples.append(samples)
-        ready_until = self._samples.stop if last else self._samples.stop - self._context
-        for start, stop in self._chunks.up_to(ready_until, last=last):
+        for start, stop in self._chunks.ready_in(self._samples, self._context, last=last):
             around = self._samples.part(start - self._context, stop + self._context)
             for piece, rails in self._clipped_pieces(around):
                 self._keep(piece.part(start, stop), rails)
