@@ -15,7 +15,7 @@ from speechdq.training.pauses import faded
 from speechdq.training.tensors import frames_of
 
 # The waveform's weight buys SNR, and the next three buy perceived quality; each at some cost to the other.
-WAVEFORM_WEIGHT = 2.4
+WAVEFORM_WEIGHT = 2.8
 SPECTRUM_WEIGHT = 0.6
 BAND_LEVEL_WEIGHT = 0.7
 LOUDNESS_WEIGHT = 1.15
