@@ -33,7 +33,7 @@ def inspect(
     from speechdq.jobs.outputs import say_left_out
 
     read_options = ReadOptions(encoding, rate, channels, read_as, insist=insist)
-    hints = Hints(source_rate=source_rate, declip=False)
+    hints = Hints(source_rate=source_rate)
     results: list[dict[str, Any]] = []
     passed_over: list[Path] = []
 
@@ -70,29 +70,32 @@ def _describe(source: Source, hints: Hints) -> tuple[dict[str, Any], list[str]]:
     from speechdq.detection.examining import examine
 
     detections = []
-    refusal = None
+    no_grid = None
     hiss_db = None
     lines = []
     try:
         detections = examine(source, hints).detections
-        clipped = sum(detection.clipped for detection in detections) / len(detections)
     except NoGridError as error:
-        refusal = console.with_flags(error.message)
-        clipped = error.clipped
+        no_grid = console.with_flags(error.message)
         hiss_db = error.hiss_db
-        lines.append(f"  {refusal}")
+        lines.append(f"  {no_grid}")
     for number, detection in enumerate(detections, 1):
         lines.append(f"  channel {number}: {detection}")
         lines += [f"    {remark}" for remark in detection.remarks]
+    grids = [detection.as_json() for detection in detections]
+    is_only_too_loud = bool(detections) and not any(detection.has_coding for detection in detections)
+    if is_only_too_loud:
+        grids = []
+        no_grid = "it was only too loud, which decode repairs"
     facts = {
         "container": source.container,
         "encoding": source.encoding,
         "sample_rate": source.rate,
         "channels": source.channels,
         "seconds": source.seconds,
-        "grids": [detection.as_json() for detection in detections],
-        "no_grid": refusal,
-        "clipped": clipped,
+        "grids": grids,
+        "no_grid": no_grid,
+        "clipped": sum(detection.clipped for detection in detections) / source.channels,
         "hiss_db": hiss_db,
     }
     return facts, lines

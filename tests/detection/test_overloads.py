@@ -58,6 +58,14 @@ def test_asking_for_hiss_removal_too_does_no_harm(cli, loud):
     assert "--dehiss" not in cli("decode", "a.wav", "--no-declip", "-o", "neither.wav").err
 
 
+def test_inspect_asks_for_no_option_that_decode_does_not_need(cli, loud):
+    line = cli("inspect", "a.wav").out
+    assert "too loud" in line
+    assert "--" not in line
+    (facts,) = cli("inspect", "a.wav", "--json").json
+    assert (facts["grids"], bool(facts["no_grid"]), facts["clipped"] > 0.01) == ([], True, True)
+
+
 def test_a_clipped_call(cli):
     sox("-D", CLEAN / "austen-0870.wav", "clean.wav", "rate", 8000, "norm", -1)
     sox("-D", "clean.wav", "-e", "mu-law", "call.wav", "gain", 10)
@@ -70,6 +78,7 @@ def test_a_clipped_call(cli):
 def test_overload_that_wrapped_round(cli, gain):
     clean = gain * without_offset("0870")
     soundfile.write("in.wav", (32768 * clean).astype("i8").astype("i2"), RATE)
+    assert "wrapped round" in cli("inspect", "in.wav").out
     (report,) = cli("decode", "in.wav", "--json").json
     assert snr(clean, soundfile.read("in.dq.wav")[0] / report["gain"]) > 60
 
