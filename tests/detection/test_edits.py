@@ -11,6 +11,7 @@ from scipy.signal import butter, sosfiltfilt
 
 import speechdq
 from experiments.editing import Sound, run_chain
+from speechdq.detection.codings import blurred_grid
 from speechdq.detection.edits.silence import Silence
 from speechdq.quantization.g711 import G711_LAWS, g711
 from tests.helpers import RATE, ffmpeg, snr, sox, speech, telephone, without_offset, write_16_bits
@@ -73,6 +74,16 @@ def test_a_short_repeated_sound_is_no_worse(times, length):
     if length == 2000:
         assert speechdq.inspect(repeated, 8000 * times)[0].source_rate == 8000
         assert snr(np.repeat(clean, times), restored) > snr(np.repeat(clean, times), repeated) + 0.25
+
+
+def test_a_repeated_sound_that_was_cut_in_a_hiss_does_not_ring():
+    """The first samples are small by chance, and the hiss before them is unknown."""
+    levels = g711("g711-alaw").quantize(telephone()[8000:12_000] * np.hanning(4000))
+    hiss = np.cos(np.pi * np.arange(40)) * np.r_[np.full(3, 0.001), np.full(37, 0.03)]
+    repeated = np.repeat(np.r_[g711("g711-alaw").quantize(hiss), levels], 4)
+    assert speechdq.inspect(repeated, 32_000)[0].source_rate == 8000
+    change = speechdq.dequantize(repeated, 32_000) - repeated
+    assert np.abs(change[:160]).max() < 0.002
 
 
 @pytest.mark.parametrize("peak", [0.04, 0.08, 0.15])
@@ -149,6 +160,14 @@ def test_g711_is_found_under_an_edit(law, edit):
     G711_EDITS[edit](g711(law).quantize(0.4 * telephone()))
     (found,) = speechdq.inspect(*soundfile.read("u.wav"))
     assert found.quantizer.law == law
+
+
+@pytest.mark.parametrize("error", [0.94, 1.06])
+def test_the_gain_of_blurred_g711_is_found_from_a_rough_step(error):
+    law = g711("g711-alaw")
+    blurred = law.quantize(0.4 * telephone()) + np.random.default_rng(0).normal(0, 3e-4, len(telephone()))
+    found = blurred_grid._at_its_gain(law, blurred, step=error * 2.0**-8)
+    assert found.levels[-1] == pytest.approx(law.levels[-1], rel=0.002)
 
 
 def test_restoring_twice_is_refused_or_harmless():

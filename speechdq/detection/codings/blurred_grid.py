@@ -39,8 +39,9 @@ _OUTLIER_SHARE = 0.25
 _NEGLIGIBLE_DOUBT = 0.02
 # Undoing a floor raises the signal by half a step. If more than this share stays behind, the jumps cost too much.
 _MOST_LEFT_WHEN_RAISING = 0.03
-# G.711's bias moves the peak of one segment by up to 2 %. An error of 0.15 % is a twentieth of a step there.
-_GAIN_TRIALS = 1 + np.linspace(-0.03, 0.03, 21)
+# A segment of G.711 has only 16 levels, so its comb's peak is broad, and was seen 5 % off. An error of 0.15 % is
+# a twentieth of a step there.
+_GAIN_TRIALS = 1 + np.linspace(-0.075, 0.075, 51)
 # Below this, its finest levels are hardly coarser than 16 bits, and a tone can pass for the others.
 _LEAST_BLURRED_GAIN = 0.18
 # In standard errors: how clearly the wider segments must show.

@@ -27,10 +27,11 @@ _FEWEST_NOVEL_CHANGES = 64
 _RUN = 256
 # With fewer levels, the steps of the wave may be the sound itself, as in a sound chip's.
 _FEWEST_LEVELS_TO_SMOOTH = 16
-# An ideal filter rings at a cut, by about this share of the squared sample there. It must stay well below the
-# third of the quantization noise that restoring removes.
-_RINGING = 0.3
+# An ideal filter rings at a cut, with up to the energy of the largest sample near it. That must stay well below
+# the third of the quantization noise that restoring removes.
 _MOST_RINGING_SHARE = 0.05
+# In samples. What rings is the sound beyond the cut, and in a hiss a few samples before it say little of that.
+_NEAR_A_CUT = 12
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Interpolation(Upsampling):
         source = self.undone(survey)
         widths = coding.cells(source.judged, None).closed().width
         noise = np.mean(widths**2) / 12 * len(source.sampled)
-        ringing = _RINGING * _energy_at_cuts(source)
+        ringing = _energy_at_cuts(source)
         has_many_levels = len(source.values) >= _FEWEST_LEVELS_TO_SMOOTH
         return replace(self, smooths=bool(has_many_levels and ringing < _MOST_RINGING_SHARE * noise))
 
@@ -151,14 +152,14 @@ def _is_silent(samples: np.ndarray, shortest: int) -> np.ndarray:
 
 
 def _energy_at_cuts(source: Survey) -> float:
-    """The sum of the squared samples next to the signal's ends and to its silences."""
+    """The sum of the largest squares near the signal's ends and near the edges of its silences."""
     total = 0.0
     for stretch in source.stretches:
         is_silent = _is_silent(stretch.samples, 4)
         before = [True] if stretch.start == 0 else is_silent[:1]
         after = [True] if stretch.stop >= source.length - 1 else is_silent[-1:]
         cuts = np.flatnonzero(np.diff(np.r_[before, is_silent, after]))
-        total += sum(np.max(stretch.samples[max(cut - 3, 0) : cut + 3] ** 2) for cut in cuts)
+        total += sum(np.max(stretch.samples[max(cut - _NEAR_A_CUT, 0) : cut + _NEAR_A_CUT] ** 2) for cut in cuts)
     return total
 
 
