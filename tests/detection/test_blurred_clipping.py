@@ -52,6 +52,15 @@ def test_clipping_is_named_and_restored_under_any_coding(cli, later):
     assert likeness_db(clean, after[delay:]) > likeness_db(clean, before[delay:]) + (1 if rate == 8000 else 2)
 
 
+@pytest.mark.parametrize("clip", CLIPS)
+@pytest.mark.parametrize(("bits", "peak"), [(1, 0.9), (2, 0.45), (2, 0.7), (3, 0.3)])
+def test_the_innermost_levels_of_a_lost_grid_are_no_rails(clip, bits, peak):
+    clean = without_offset(clip)[8000:32_000]
+    levels = speechdq.quantize(peak * clean / np.abs(clean).max(), bits)
+    with pytest.raises(speechdq.NoGridError, match="nothing was found"):
+        speechdq.dequantize(resampled(levels, 11_025), 11_025)
+
+
 @pytest.mark.parametrize(("log_odds", "is_repaired"), [(1.0, True), (-1.0, False)])
 def test_asking_for_declipping_settles_a_doubt_but_no_more(monkeypatch, log_odds, is_repaired):
     monkeypatch.setattr(Judge, "log_odds", lambda judge, figures: np.full(len(figures), log_odds))
@@ -139,4 +148,5 @@ def test_inspect_tells_when_the_clipping_is(cli):
     write_16_bits("loud.wav", np.pad(0.6 * (4 * without_offset("0890")).clip(-1, 1), (10 * RATE, 0)), RATE)
     ffmpeg("-i", "loud.wav", "-c:a", "adpcm_ima_wav", "call.wav")
     (section,) = cli("inspect", "call.wav", "--json").json[0]["grids"][0]["clipping"]
-    assert section["stop_s"] == pytest.approx(15.3, abs=0.1)
+    # From the last clipped sample to the file's end.
+    assert 14.83 < section["stop_s"] < 15.31

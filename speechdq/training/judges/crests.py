@@ -14,6 +14,7 @@ from speechdq.detection.hints import Hints
 from speechdq.detection.judges.crests import crest_figures
 from speechdq.detection.survey import Survey
 from speechdq.quantization.g711 import G711_LAWS, g711
+from speechdq.quantization.laws import mid_riser
 from speechdq.training.chance import happens, log_uniform, pick
 from speechdq.training.judges.examples import RATES, Example, Material, excerpt, normalized, stored
 from speechdq.training.judges.made import made_sound
@@ -21,7 +22,12 @@ from speechdq.training.lossy import coded_at_random, resampled
 from speechdq.training.sounds import plain_sound
 
 # Most clean sounds show no rails, and so give no example.
-_KIND_SHARES = {"clipped": 0.3, "limited": 0.12, "compressed": 0.16, "clean": 0.17, "other": 0.1, "made": 0.15}
+_KIND_SHARES = {
+    "clipped": 0.3, "limited": 0.11, "compressed": 0.15, "clean": 0.15, "other": 0.09, "made": 0.13, "coarse": 0.07,
+}  # fmt: skip
+# The share of the sounds to which each edit is made. Coarse levels pass for rails only once an edit has blurred them.
+_EDITED_SHARES = {"made": 0.1, "coarse": 0.7}
+_USUAL_EDITED_SHARE = 0.35
 
 
 def draw(material: Material, rng: np.random.Generator) -> Iterator[Example]:
@@ -34,7 +40,7 @@ def draw(material: Material, rng: np.random.Generator) -> Iterator[Example]:
         sound = signal.sosfilt(
             signal.butter(rng.integers(1, 3), log_uniform(12, 160, rng), "high", fs=rate, output="sos"), sound
         )
-    samples, rate = _edited(sound, rate, rng, share=0.1 if kind == "made" else 0.35)
+    samples, rate = _edited(sound, rate, rng, share=_EDITED_SHARES.get(kind, _USUAL_EDITED_SHARE))
     survey = Survey.of(samples, rate)
     if survey.is_constant:
         return
@@ -61,9 +67,11 @@ def _sound(kind: str, material: Material, seconds: float, rate: int, rng: np.ran
     is_speech = kind != "other" and happens(0.9, rng)
     sound = excerpt(material.speech if is_speech else material.sounds, seconds, rate, rng)
     if kind == "clipped":
-        rail = np.quantile(np.abs(sound), 1 - log_uniform(0.002, 0.6, rng))
+        rail = np.quantile(np.abs(sound), 1 - log_uniform(0.002, 0.8, rng))
         floor = 1 if happens(0.7, rng) else rng.uniform(0.6, 1.5)
         return rng.choice([-1, 1]) * (sound / (rail + 1e-4)).clip(-floor, 1) / max(floor, 1)
+    if kind == "coarse":
+        return _coarsely_rounded(sound, rng)
     if kind == "limited":
         drive = log_uniform(1.2, 8, rng)
         timing = f"attack={log_uniform(0.5, 10, rng):.2f}:release={log_uniform(10, 200, rng):.0f}"
@@ -73,6 +81,18 @@ def _sound(kind: str, material: Material, seconds: float, rate: int, rng: np.ran
         timing = f"attack={log_uniform(0.05, 10, rng):.2f}:release={log_uniform(10, 300, rng):.0f}"
         sound = _filtered(sound, rate, "acompressor", f"{curve}:{timing}")
     return rng.uniform(0.3, 0.85) * normalized(sound)
+
+
+def _coarsely_rounded(sound: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """To a few levels, none of them zero. Whatever is quiet then leaps between the innermost two."""
+    levels = mid_riser(int(rng.integers(1, 5)), "uniform").quantize(sound * rng.uniform(0.1, 1))
+    # A fade and a gate bring in small values, which the pauses of clipped speech have too.
+    times = np.linspace(0, 1, len(levels))
+    if happens(0.4, rng):
+        levels *= np.minimum(times / rng.uniform(0.01, 0.2), 1)
+    if happens(0.4, rng):
+        levels[np.abs(times - rng.random()) < rng.uniform(0.02, 0.2)] = 0
+    return levels
 
 
 def _edited(sound: np.ndarray, rate: int, rng: np.random.Generator, share: float) -> tuple[np.ndarray, int]:
