@@ -74,7 +74,8 @@ class ChannelDecoder:
         answers = []
         for samples in finished:
             answers += self._unanswered.answer(self._without_lead(samples))
-        self._unanswered.free_spent_block()
+        if answers:
+            self._unanswered.free_spent_block()
         return answers
 
     def _without_lead(self, samples: np.ndarray) -> np.ndarray:

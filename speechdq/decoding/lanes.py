@@ -63,6 +63,7 @@ class LaneRunner(Runner):
         self._lock = threading.Lock()
         self._worker_count = 0
         self._batch_count = 0
+        self._has_all_batches = False
         self._unclaimed: dict[int, _Batch] = {}
         self._idle_lanes: dict[int, Processor] = {0: self._processor}
         self._spare_processors: list[Processor] = []
@@ -71,6 +72,7 @@ class LaneRunner(Runner):
         with self._lock:
             batches = [self._numbered(batch) for batch in self._in_batches(cells)]
             self._unclaimed |= {batch.number: batch for batch in batches}
+            self._has_all_batches = last
         if batches:
             self._blocks_under_way.append([batch.samples for batch in batches])
 
@@ -153,7 +155,8 @@ class LaneRunner(Runner):
     def _park(self, lane: Processor, next_number: int) -> None:
         with self._lock:
             has_met_another = next_number < self._batch_count and next_number not in self._unclaimed
-            if has_met_another:
+            is_at_the_end = self._has_all_batches and next_number == self._batch_count
+            if has_met_another or is_at_the_end:
                 self._spare_processors.append(lane)
             else:
                 self._idle_lanes[next_number] = lane
