@@ -8,10 +8,11 @@ from scipy import stats
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 import speechdq
+from experiments.widen import widened
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
 from speechdq.methods.learned.cell_step import consult_cells
-from speechdq.methods.learned.model import SHIPPED_PATH
+from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
 from speechdq.methods.learned.pauses import PauseFade
 from tests.helpers import RATE, snr, speech, without_offset
 
@@ -49,6 +50,15 @@ def test_other_rates(rate):
     assert gain(0.9 * soxr.resample(speech(), RATE, rate), 4, rate=rate) == pytest.approx(
         PINNED_GAINS_BY_RATE[rate], abs=0.1
     )
+
+
+def test_a_widened_model_restores_alike(tmp_path):
+    wide = widened(shipped_model(), 2, np.random.default_rng(0))
+    assert wide.design.trunk == 2 * shipped_model().design.trunk
+    wide.save(tmp_path / "wide.npz")
+    levels = speechdq.quantize(speech()[:RATE], 4)
+    by_wide = speechdq.dequantize(levels, RATE, 4, method=Learned(model=tmp_path / "wide.npz"))
+    assert snr(speechdq.dequantize(levels, RATE, 4), by_wide) > 80
 
 
 @cache
