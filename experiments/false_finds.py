@@ -22,12 +22,24 @@ from speechdq.detection.examining import examine
 from speechdq.detection.hints import Hints
 from speechdq.evaluation.sweep.table import write_csv
 
-COLUMNS = ("file", "form", "claim", "original_gap", "seconds", "suggests")
-FLAGS = ("declip", "dehiss")
+COLUMNS = ("file", "form", "claim", "original_gap", "seconds", "other_find")
+OTHER_FINDS = ("clipping", "hiss")
 
 
 def name_of(path):
     return f"{path.parent.name}/{path.name}"
+
+
+def finds_in(path):
+    """The grid that would be restored with no options, or else one of the other finds. Either may be empty."""
+    try:
+        with open_source(path) as source:
+            found = examine(source, Hints()).detections[0]
+    except speechdq.AudioError as error:
+        return "", "hiss" if "`dehiss=True`" in str(error) else ""
+    if found.is_spared:
+        return "", ""
+    return (found.description, "") if found.has_coding else ("", "clipping" if found.is_overloaded else "")
 
 
 def examined(path):
@@ -46,14 +58,8 @@ def examined(path):
         subprocess.run(["ffmpeg", "-v", "error", "-nostdin", "-i", path.absolute(), *outputs], check=True, cwd=folder)
         for form, options in forms.items():
             began = time.process_time()
-            suggests = ""
-            try:
-                with open_source(Path(folder, options[-1])) as source:
-                    claim = examine(source, Hints(declip=False)).detections[0].description
-            except speechdq.AudioError as error:
-                claim = ""
-                suggests = " ".join(flag for flag in FLAGS if f"`{flag}=True`" in str(error))
-            facts = (name_of(path), form, claim, gap, time.process_time() - began, suggests)
+            claim, other_find = finds_in(Path(folder, options[-1]))
+            facts = (name_of(path), form, claim, gap, time.process_time() - began, other_find)
             rows.append(dict(zip(COLUMNS, facts, strict=True)))
     return rows
 
@@ -76,6 +82,6 @@ if __name__ == "__main__":
         own = [row for row in rows if row["form"] == form]
         seconds = sorted(float(row["seconds"]) for row in own if not row["claim"])
         counts = {"form": form, "files": len(own), "grids_claimed": len(own) - len(seconds)}
-        counts |= {f"suggests_{flag}": sum(flag in row["suggests"] for row in own) for flag in FLAGS}
+        counts |= {f"{find}_found": sum(row["other_find"] == find for row in own) for find in OTHER_FINDS}
         summary.append({**counts, "median_refusal_s": seconds[len(seconds) // 2], "slowest_refusal_s": seconds[-1]})
     report(options, f"{options.corpus.name}_false_finds", summary)
