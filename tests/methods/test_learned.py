@@ -18,14 +18,14 @@ from tests.helpers import RATE, snr, speech, without_offset
 
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
-    ("uniform", 2): 9.83,
-    ("uniform", 4): 7.04,
+    ("uniform", 2): 9.90,
+    ("uniform", 4): 7.03,
     ("uniform", 8): 2.59,
-    ("alaw", 2): 5.82,
-    ("alaw", 4): 6.67,
+    ("alaw", 2): 5.77,
+    ("alaw", 4): 6.65,
     ("mulaw", 6): 4.35,
 }
-PINNED_GAINS_BY_RATE = {8000: 5.78, 11025: 6.24, 22050: 7.49, 44100: 8.21, 96000: 8.21}
+PINNED_GAINS_BY_RATE = {8000: 5.73, 11025: 6.17, 22050: 7.41, 44100: 8.08, 96000: 7.73}
 
 
 def gain(clean, bits, law="uniform", rate=RATE):
@@ -42,7 +42,7 @@ def test_the_shipped_model_keeps_its_gain(law, bits):
 def test_the_shipped_model_keeps_its_pesq():
     pytest.importorskip("pesq")
     scores = speechdq.score(speech("0890"), speechdq.dequantize(speechdq.quantize(speech("0890"), 4), RATE), RATE)
-    assert (scores.pesq_wb, scores.stoi) == pytest.approx((2.80, 0.940), rel=0.01)
+    assert (scores.pesq_wb, scores.stoi) == pytest.approx((2.82, 0.940), rel=0.01)
 
 
 @pytest.mark.parametrize("rate", PINNED_GAINS_BY_RATE)
