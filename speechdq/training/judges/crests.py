@@ -1,6 +1,7 @@
 """Examples of sounds in which the searches find rails. A yes is one that was clipped."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -25,9 +26,22 @@ from speechdq.training.sounds import plain_sound
 _KIND_SHARES = {
     "clipped": 0.3, "limited": 0.11, "compressed": 0.15, "clean": 0.15, "other": 0.09, "made": 0.13, "coarse": 0.07,
 }  # fmt: skip
-# The share of the sounds to which each edit is made. Coarse levels pass for rails only once an edit has blurred them.
-_EDITED_SHARES = {"made": 0.1, "coarse": 0.7}
-_USUAL_EDITED_SHARE = 0.35
+
+
+class _EditShares(NamedTuple):
+    """How many of the sounds of a kind get each edit."""
+
+    resampled: float = 0.35
+    eight_bits: float = 0.15
+    # The same for all recordings, or the judge would take a codec's traces for a sign of the kind.
+    lossy: float = 0.5
+
+
+_EDIT_SHARES = {
+    "made": _EditShares(resampled=0.1, eight_bits=0.4, lossy=0.1),
+    # Coarse levels pass for rails only once an edit has blurred them.
+    "coarse": _EditShares(resampled=0.7, eight_bits=0),
+}
 
 
 def draw(material: Material, rng: np.random.Generator) -> Iterator[Example]:
@@ -40,7 +54,7 @@ def draw(material: Material, rng: np.random.Generator) -> Iterator[Example]:
         sound = signal.sosfilt(
             signal.butter(rng.integers(1, 3), log_uniform(12, 160, rng), "high", fs=rate, output="sos"), sound
         )
-    samples, rate = _edited(sound, rate, rng, share=_EDITED_SHARES.get(kind, _USUAL_EDITED_SHARE))
+    samples, rate = _edited(sound, rate, rng, shares=_EDIT_SHARES.get(kind, _EditShares()))
     survey = Survey.of(samples, rate)
     if survey.is_constant:
         return
@@ -95,16 +109,16 @@ def _coarsely_rounded(sound: np.ndarray, rng: np.random.Generator) -> np.ndarray
     return levels
 
 
-def _edited(sound: np.ndarray, rate: int, rng: np.random.Generator, share: float) -> tuple[np.ndarray, int]:
-    """Each edit is made to about this share of the sounds. Storing clips again whatever has overshot."""
+def _edited(sound: np.ndarray, rate: int, rng: np.random.Generator, shares: _EditShares) -> tuple[np.ndarray, int]:
+    """Storing clips again whatever has overshot."""
     if happens(0.5, rng):
         sound = sound * rng.uniform(0.3, 1)
-    if happens(share, rng):
+    if happens(shares.resampled, rng):
         new_rate = int(rng.choice(RATES))
         sound = resampled(sound, rate, new_rate)
         rate = new_rate
-    sound = stored(sound, 8 if happens(0.5 - share, rng) else 16)
-    if happens(share, rng) and np.ptp(sound):
+    sound = stored(sound, 8 if happens(shares.eight_bits, rng) else 16)
+    if happens(shares.lossy, rng) and np.ptp(sound):
         sound = coded_at_random(sound, rate, rng)
         return (stored(sound, 16) if happens(0.4, rng) else sound), rate
     return (g711(str(rng.choice(G711_LAWS))).quantize(sound) if happens(0.05, rng) else sound), rate
