@@ -7,6 +7,7 @@ import soundfile
 import speechdq
 from experiments.made_sounds import is_harmed
 from speechdq.detection.judges.floor import floor_figures
+from speechdq.detection.judges.network import Judge
 from speechdq.quantization.g711 import g711
 from tests.helpers import METHODS, RATE, snr, sox, speech, telephone, without_offset, write_16_bits
 
@@ -71,6 +72,15 @@ def test_the_floor_counts_how_often_a_sound_was_rounded(voices):
     tones = [30 * np.sin(2 * np.pi * rng.uniform(100, 300) * TIME * (1 + TIME)) for _ in range(voices)]
     middle_level = floor_figures(np.round(tones).sum(axis=0)[None])[0, 1]
     assert np.exp(middle_level) == pytest.approx(voices, rel=0.2)
+
+
+def test_four_levels_need_surer_odds_than_more(monkeypatch):
+    monkeypatch.setattr(Judge, "log_odds", lambda judge, figures: np.full(len(figures), 1.5))
+    clean = speech()[:RATE] / np.abs(speech()[:RATE]).max()
+    sixteen_levels = speechdq.quantize(clean, 4)
+    assert snr(clean, speechdq.dequantize(sixteen_levels, RATE)) > snr(clean, sixteen_levels) + 3
+    four_levels = speechdq.quantize(clean, 2)
+    np.testing.assert_array_equal(speechdq.dequantize(four_levels, RATE), four_levels)
 
 
 def test_two_levels_are_restored_only_with_bits():

@@ -24,6 +24,9 @@ _SHORTEST = 64
 _LEAST_NOVEL_SHARE = 0.02
 # All as logarithms of the odds. Leaving a sound alone does less harm than wrecking it, so a tie is not enough.
 _LEAST_ODDS = 1.0
+# Three noise voices of a chip add up to four levels, much as a hiss is rounded to them. A wrong yes wrecks those.
+_FEW_LEVELS = 4
+_LEAST_ODDS_OF_FEW_LEVELS = 2.0
 # A pause in speech looks like noise, so in a rounded channel only a window that was surely made so is spared.
 _SURELY_MADE = -5.0
 # And in a channel that was made so, only a window that was surely rounded is restored.
@@ -47,7 +50,8 @@ class Rounding:
         samples = survey.judged
         if len(samples) < _SHORTEST or _has_two_levels(survey, grid) or _only_repeats(grid.nearest_codes(samples)):
             return None
-        answer = cls(grid, survey.rate, is_mostly_rounded=_channel_log_odds(survey, grid) > _LEAST_ODDS)
+        least_odds = _LEAST_ODDS_OF_FEW_LEVELS if _has_at_most(_FEW_LEVELS, survey, grid) else _LEAST_ODDS
+        answer = cls(grid, survey.rate, is_mostly_rounded=_channel_log_odds(survey, grid) > least_odds)
         if answer.is_mostly_rounded:
             return answer
         is_long = len(survey.sampled) > 2 * window_length(survey.rate)
@@ -81,9 +85,11 @@ def _channel_log_odds(survey: Survey, grid: Quantizer) -> float:
 
 def _has_two_levels(survey: Survey, grid: Quantizer) -> bool:
     """They leave only the signs, and so say nothing of how loud the sound was."""
-    if grid.bits == 1:
-        return True
-    return survey.has_all_values and len(np.unique(grid.nearest_codes(survey.values))) <= 2
+    return grid.bits == 1 or _has_at_most(2, survey, grid)
+
+
+def _has_at_most(levels: int, survey: Survey, grid: Quantizer) -> bool:
+    return survey.has_all_values and len(np.unique(grid.nearest_codes(survey.values))) <= levels
 
 
 def _only_repeats(codes: np.ndarray) -> bool:
