@@ -258,13 +258,18 @@ def propose(survey: Survey, hints: Hints) -> Iterator[Proposal]:
     for peak in clear_combs(samples[None]):
         grids.append(_uniform(Comb.fitted(samples, peak.step), survey))
         grids += filter(None, (_at_its_gain(g711(law), samples, peak.step) for law in G711_LAWS))
+    of_restored: list[Proposal] = []
+    of_unrestored: list[Proposal] = []
     for grid in grids:
         near = _Nearest(grid, samples)
         if not evidence.moves_like_sound(near.codes) or near.is_intermittent():
             continue
-        if not (survey.is_exact and _is_restored(samples, grid)):
-            coding = BlurredGrid(grid, near.overall_blur(), survey.unit, is_after_edit=not survey.is_exact)
-            yield coding.proposal(survey)
+        coding = BlurredGrid(grid, near.overall_blur(), survey.unit, is_after_edit=not survey.is_exact)
+        is_restored = survey.is_exact and _is_restored(samples, grid)
+        (of_restored if is_restored else of_unrestored).append(coding.proposal(survey))
+    # The laws share many levels. A sound that was restored within one must not be restored again within a worse fit.
+    bits_to_beat = max((proposal.saved_bits for proposal in of_restored), default=-math.inf)
+    yield from (proposal for proposal in of_unrestored if proposal.saved_bits > bits_to_beat)
 
 
 def _is_restored(samples: np.ndarray, grid: Quantizer) -> bool:
