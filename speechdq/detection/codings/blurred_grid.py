@@ -265,8 +265,11 @@ def propose(survey: Survey, hints: Hints) -> Iterator[Proposal]:
         if not evidence.moves_like_sound(near.codes) or near.is_intermittent():
             continue
         coding = BlurredGrid(grid, near.overall_blur(), survey.unit, is_after_edit=not survey.is_exact)
-        is_restored = survey.is_exact and _is_restored(samples, grid)
-        (of_restored if is_restored else of_unrestored).append(coding.proposal(survey))
+        proposal = coding.proposal(survey)
+        if survey.is_exact and _is_restored(samples, grid):
+            of_restored.append(proposal)
+        else:
+            of_unrestored.append(proposal)
     # The laws share many levels. A sound that was restored within one must not be restored again within a worse fit.
     bits_to_beat = max((proposal.saved_bits for proposal in of_restored), default=-math.inf)
     yield from (proposal for proposal in of_unrestored if proposal.saved_bits > bits_to_beat)
