@@ -5,7 +5,8 @@ Each stage takes noisy frames, and passes cleaner ones on to the next:
     frames --prior and fine steps--> a Gaussian belief --cell step--> the cells' pull --Newton step--> frames
 
 The last stage gives the belief's mean within the cells instead. ``speechdq.methods.learned`` computes the same
-function without torch, block by block, so every number here has a twin there.
+function without torch, block by block, so every number here has a twin there. Only its ``lost_blocks`` has none
+here, since training must see such blocks to learn from them.
 
 A block is one hop of samples, and a frame spans two neighbouring blocks. Signals are shaped (batch, blocks, hop),
 and what has one value for each frame is shaped (batch, frames, 1).

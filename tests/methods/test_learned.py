@@ -3,18 +3,20 @@ from functools import cache
 
 import numpy as np
 import pytest
+import soundfile
 import soxr
 from scipy import stats
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 import speechdq
 from experiments.widen import widened
+from speechdq.adpcm.ima import ImaStream
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
 from speechdq.methods.learned.cell_step import consult_cells
 from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
 from speechdq.methods.learned.pauses import PauseFade
-from tests.helpers import RATE, snr, speech, without_offset
+from tests.helpers import CLEAN, RATE, snr, speech, without_offset
 
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
@@ -118,6 +120,19 @@ def test_the_fade_spares_an_offset(monkeypatch):
     levels = speechdq.quantize(0.3 + 0.002 * np.random.default_rng(0).standard_normal(RATE), 8)
     faded, plain = with_and_without_fade(monkeypatch, levels, bits=8)
     np.testing.assert_allclose(faded[512:], plain[512:], atol=0.01 / 128)
+
+
+# Found by search: the stages diverge at each of these cuts, which lie at the edge of a block.
+@pytest.mark.parametrize(
+    ("name", "start", "cut"),
+    [("0890", 5276, 7324), ("0930", 40100, 42148), ("0880", 9813, 12113), ("0920", 32980, 35280)],
+)
+def test_adpcm_that_is_cut_off_into_silence_gets_no_click(name, start, cut):
+    clean = np.pad(soundfile.read(CLEAN / f"austen-{name}.wav")[0][start:cut], (0, 1500))
+    cells = ImaStream().round_trip(clean)
+    restored = speechdq.restore(cells, RATE)
+    assert np.abs(restored - clean).max() < np.abs(cells.level - clean).max()
+    assert snr(clean, restored) > snr(clean, cells.level)
 
 
 def test_digital_silence_stays_silent():

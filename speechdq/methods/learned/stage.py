@@ -15,6 +15,7 @@ from speechdq.methods.learned.design import BLOCKS_BEFORE, CELL_FACTS, LOG_SCALE
 from speechdq.methods.learned.earlier import ways_of
 from speechdq.methods.learned.fine_step import FineInput, FineStep
 from speechdq.methods.learned.layers import Advice, LayerInputs, StageLayers
+from speechdq.methods.learned.lost_blocks import fall_back_to_levels
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL
 from speechdq.methods.learned.prior_step import Filter
@@ -103,11 +104,15 @@ class Stage:
             np.add(means[1:], steps[:, None] * pulls[1:], out=following.observed.grow(len(steps)))
 
     def posterior_mean(self, blocks: slice) -> np.ndarray:
-        """(blocks, hop)"""
+        """(blocks, hop). Blocks in which the belief is lost get their levels instead."""
         at_edges = self._deviations[blocks.start - 1 : blocks.stop]
         rising = self._window[: self._hop] ** 2
         deviations = at_edges[:-1, None] + np.diff(at_edges)[:, None] * rising
-        return self._means[blocks] + deviations**2 * self._pulls[blocks]
+        means = self._means[blocks]
+        restored = means + deviations**2 * self._pulls[blocks]
+        noise = self._cells.noise[blocks.start - 1 : blocks.stop]
+        fall_back_to_levels(restored, means, self._cells.geometry[blocks], noise)
+        return restored
 
     def _advice(self, given: StageInput, following: StageInput, frames: slice) -> Advice:
         count = frames.stop - frames.start
