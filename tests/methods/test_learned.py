@@ -13,6 +13,7 @@ from experiments.widen import widened
 from speechdq.adpcm.ima import ImaStream
 from speechdq.errors import ModelError
 from speechdq.methods import Learned
+from speechdq.methods.learned import stage
 from speechdq.methods.learned.cell_step import consult_cells
 from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
 from speechdq.methods.learned.pauses import PauseFade
@@ -133,6 +134,16 @@ def test_adpcm_that_is_cut_off_into_silence_gets_no_click(name, start, cut):
     restored = speechdq.restore(cells, RATE)
     assert np.abs(restored - clean).max() < np.abs(cells.level - clean).max()
     assert snr(clean, restored) > snr(clean, cells.level)
+
+
+def test_heavy_clipping_is_not_taken_for_divergence(monkeypatch):
+    clean = speech()
+    loud = clean / np.quantile(np.abs(clean), 0.3)
+    level = loud.clip(-1, 1)
+    cells = speechdq.Cells(level, np.where(loud < -1, -np.inf, level), np.where(loud > 1, np.inf, level))
+    guarded = snr(loud, speechdq.restore(cells, RATE))
+    monkeypatch.setattr(stage, "fall_back_to_levels", lambda *_: None)
+    assert guarded == pytest.approx(snr(loud, speechdq.restore(cells, RATE)), abs=0.1)
 
 
 def test_digital_silence_stays_silent():

@@ -7,8 +7,10 @@ import numpy as np
 
 from speechdq.methods.learned.observation import CENTRE, HALF_WIDTH, LEVEL
 
-# In powers of the cells' noise. Blocks whose belief strays further gain nothing from it, on average.
-MOST_STRAY = 30
+# In powers of the cells' noise. A block of ADPCM whose belief strays further gains nothing from it, on average.
+_MOST_STRAY = 30
+# Of the belief's power. Under heavy clipping a good belief strays as far, but that is little beside its peaks.
+_MOST_STRAY_SHARE = 0.03
 
 
 def fall_back_to_levels(restored: np.ndarray, means: np.ndarray, geometry: np.ndarray, noise: np.ndarray) -> None:
@@ -23,5 +25,7 @@ def fall_back_to_levels(restored: np.ndarray, means: np.ndarray, geometry: np.nd
     stray = np.mean(outside**2, axis=1)
     # A block lies in two frames.
     block_noise = np.maximum(noise[:-1], noise[1:])
-    is_lost = stray > MOST_STRAY * block_noise
+    is_beyond_noise = stray > _MOST_STRAY * block_noise
+    is_much_of_belief = stray > _MOST_STRAY_SHARE * np.mean(means**2, axis=1)
+    is_lost = is_beyond_noise & is_much_of_belief
     restored[is_lost] = geometry[is_lost, LEVEL]
