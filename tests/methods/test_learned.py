@@ -143,7 +143,7 @@ def test_heavy_clipping_is_not_taken_for_divergence(monkeypatch):
     cells = speechdq.Cells(level, np.where(loud < -1, -np.inf, level), np.where(loud > 1, np.inf, level))
     guarded = snr(loud, speechdq.restore(cells, RATE))
     monkeypatch.setattr(stage, "fall_back_to_levels", lambda *_: None)
-    assert guarded == pytest.approx(snr(loud, speechdq.restore(cells, RATE)), abs=0.1)
+    assert guarded == pytest.approx(snr(loud, speechdq.restore(cells, RATE)), abs=0.01)
 
 
 def test_digital_silence_stays_silent():

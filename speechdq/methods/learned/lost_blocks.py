@@ -6,26 +6,26 @@ The last belief then lies far outside the cells. An open cell would let that thr
 import numpy as np
 
 from speechdq.methods.learned.observation import CENTRE, HALF_WIDTH, LEVEL
+from speechdq.methods.learned.stage_input import CellRecord
+from speechdq.methods.learned.tape import Tape
 
 # In powers of the cells' noise. A block of ADPCM whose belief strays further gains nothing from it, on average.
 _MOST_STRAY = 30
-# Of the belief's power. Under heavy clipping a good belief strays as far, but that is little beside its peaks.
-_MOST_STRAY_SHARE = 0.03
+# With more of the cells open, as under heavy clipping, a good belief strays as far.
+_MOST_OPEN_SHARE = 0.3
 
 
-def fall_back_to_levels(restored: np.ndarray, means: np.ndarray, geometry: np.ndarray, noise: np.ndarray) -> None:
-    """Replace, in place, each block of ``restored`` whose belief is lost.
-
-    Args:
-        means: the belief's mean, shaped (blocks, hop).
-        geometry: as in ``observation.Blocks``.
-        noise: the cells' noise power in each frame, the one before included.
-    """
+def fall_back_to_levels(restored: np.ndarray, means: np.ndarray, cells: CellRecord, blocks: slice) -> None:
+    """Replace, in place, each block of ``restored`` whose belief is lost. ``means`` is that belief's mean."""
+    geometry = cells.geometry[blocks]
     outside = np.maximum(np.abs(means - geometry[:, CENTRE]) - geometry[:, HALF_WIDTH], 0)
-    stray = np.mean(outside**2, axis=1)
-    # A block lies in two frames.
-    block_noise = np.maximum(noise[:-1], noise[1:])
-    is_beyond_noise = stray > _MOST_STRAY * block_noise
-    is_much_of_belief = stray > _MOST_STRAY_SHARE * np.mean(means**2, axis=1)
-    is_lost = is_beyond_noise & is_much_of_belief
+    strays_far = np.mean(outside**2, axis=1) > _MOST_STRAY * _larger_of_both_frames(cells.noise, blocks)
+    has_few_open_cells = _larger_of_both_frames(cells.open_share, blocks) < _MOST_OPEN_SHARE
+    is_lost = strays_far & has_few_open_cells
     restored[is_lost] = geometry[is_lost, LEVEL]
+
+
+def _larger_of_both_frames(by_frame: Tape, blocks: slice) -> np.ndarray:
+    """A block lies in two frames."""
+    values = by_frame[blocks.start - 1 : blocks.stop]
+    return np.maximum(values[:-1], values[1:])

@@ -113,6 +113,10 @@ class Blocks(NamedTuple):
         """Each frame's mean."""
         return self.means[:-1, _RISING, _DITHER] + self.means[1:, _FALLING, _DITHER]
 
+    def open_share(self) -> np.ndarray:
+        """Of each frame's cells."""
+        return self.means[:-1, _RISING, _OPEN] + self.means[1:, _FALLING, _OPEN]
+
 
 def _half_windows(hop: int) -> np.ndarray:
     """(2, hop): the weights of a block's mean under a frame's rising and its falling half."""

@@ -110,8 +110,7 @@ class Stage:
         deviations = at_edges[:-1, None] + np.diff(at_edges)[:, None] * rising
         means = self._means[blocks]
         restored = means + deviations**2 * self._pulls[blocks]
-        noise = self._cells.noise[blocks.start - 1 : blocks.stop]
-        fall_back_to_levels(restored, means, self._cells.geometry[blocks], noise)
+        fall_back_to_levels(restored, means, self._cells, blocks)
         return restored
 
     def _advice(self, given: StageInput, following: StageInput, frames: slice) -> Advice:

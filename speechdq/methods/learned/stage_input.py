@@ -18,7 +18,7 @@ class CellRecord:
 
     Attributes:
         geometry: (GEOMETRY_ROWS, hop) for each block, as in ``observation.Blocks``.
-        noise, dither_variance: a number for each frame.
+        noise, dither_variance, open_share: a number for each frame.
         facts: (CELL_FACTS,) for each frame.
     """
 
@@ -29,6 +29,7 @@ class CellRecord:
         self.geometry = Tape(keep, GEOMETRY_ROWS, hop)
         self.noise = Tape(keep)
         self.dither_variance = Tape(keep)
+        self.open_share = Tape(keep)
         self.facts = Tape(keep, design.CELL_FACTS)
         self._means = Tape(1, 2, QUANTITIES)
 
@@ -44,6 +45,7 @@ class CellRecord:
         noise, facts = blocks.noise_and_facts()
         self.noise.add(noise)
         self.dither_variance.add(blocks.dither_variance())
+        self.open_share.add(blocks.open_share())
         self.facts.add(facts)
         return slice(first, len(self.noise))
 
