@@ -3,7 +3,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-import soundfile
 import soxr
 from scipy import stats
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
@@ -17,7 +16,7 @@ from speechdq.methods.learned import stage
 from speechdq.methods.learned.cell_step import consult_cells
 from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
 from speechdq.methods.learned.pauses import PauseFade
-from tests.helpers import CLEAN, RATE, snr, speech, without_offset
+from tests.helpers import RATE, snr, speech, without_offset
 
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
@@ -129,7 +128,7 @@ def test_the_fade_spares_an_offset(monkeypatch):
     [("0890", 5276, 7324), ("0930", 40100, 42148), ("0880", 9813, 12113), ("0920", 32980, 35280)],
 )
 def test_adpcm_that_is_cut_off_into_silence_gets_no_click(name, start, cut):
-    clean = np.pad(soundfile.read(CLEAN / f"austen-{name}.wav")[0][start:cut], (0, 1500))
+    clean = np.pad(speech(name)[start:cut], (0, 1500))
     cells = ImaStream().round_trip(clean)
     restored = speechdq.restore(cells, RATE)
     assert np.abs(restored - clean).max() < np.abs(cells.level - clean).max()

@@ -89,7 +89,7 @@ class Blocks(NamedTuple):
         No fact depends on the signal's scale, which lets one model serve every law and depth.
         Each is scaled to a range of about 1.
         """
-        frames = (self.means[:-1, _RISING] + self.means[1:, _FALLING]).T
+        frames = self._frame_means()
         noise = frames[_POWER]
         block_noise = self.means[:, :, _POWER].sum(axis=1)
         facts = [
@@ -111,11 +111,15 @@ class Blocks(NamedTuple):
 
     def dither_variance(self) -> np.ndarray:
         """Each frame's mean."""
-        return self.means[:-1, _RISING, _DITHER] + self.means[1:, _FALLING, _DITHER]
+        return self._frame_means()[_DITHER]
 
     def open_share(self) -> np.ndarray:
         """Of each frame's cells."""
-        return self.means[:-1, _RISING, _OPEN] + self.means[1:, _FALLING, _OPEN]
+        return self._frame_means()[_OPEN]
+
+    def _frame_means(self) -> np.ndarray:
+        """(QUANTITIES, frames). A frame's window rises over its first block, and falls over its second."""
+        return (self.means[:-1, _RISING] + self.means[1:, _FALLING]).T
 
 
 def _half_windows(hop: int) -> np.ndarray:
