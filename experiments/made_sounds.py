@@ -13,14 +13,19 @@ import speechdq
 _SEED_MARK = 2**31
 
 
-def is_harmed(seed: list[int]) -> bool:
-    """Whether the error beside the exact sound grows by over 0.3 dB, and by an amount that could be heard."""
+def exact_sound(rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """With its rate."""
     from speechdq.training.judges.made import chord, made_sound
 
-    rng = np.random.default_rng([_SEED_MARK, *seed])
     rate = int(rng.choice([8000, 11_025, 22_050, 44_100]))
     make = chord if rng.random() < 0.25 else made_sound
-    sound = rng.uniform(0.2, 0.98) * make(round(rng.choice([0.3, 1, 2]) * rate), rate, rng)
+    return rng.uniform(0.2, 0.98) * make(round(rng.choice([0.3, 1, 2]) * rate), rate, rng), rate
+
+
+def is_harmed(seed: list[int]) -> bool:
+    """Whether the error beside the exact sound grows by over 0.3 dB, and by an amount that could be heard."""
+    rng = np.random.default_rng([_SEED_MARK, *seed])
+    sound, rate = exact_sound(rng)
     steps = 2 ** int(rng.choice([7, 15]))
     stored = np.round(steps * sound) / steps
     try:

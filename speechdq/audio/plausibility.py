@@ -1,11 +1,12 @@
 """Whether a file's bytes make sense as what its suffix or its header says. Restoring a misreading gives loud noise."""
 
 import re
+from dataclasses import replace
 
 from speechdq.audio import formats
 from speechdq.audio.coded import AdpcmSource, RawSource, opening_of
 from speechdq.audio.raw import RawLayout
-from speechdq.audio.readings import Opening, Reading, adpcm_codings
+from speechdq.audio.readings import Opening, Reading, adpcm_codings, without_repeats
 from speechdq.audio.source import Source
 from speechdq.errors import AudioError
 from speechdq.messages import Message, Option
@@ -25,6 +26,8 @@ _LOUD_DB = -16
 # IMA's codes overload an OKI decoder, and so the two readings lie closer.
 _LEAST_OKI_OVER_IMA_DB = 26
 _LOUDEST_OKI_AS_IMA_DB = -48
+# Speech stays under 0.12. The low and high bytes of 16-bit sound, read as samples, mostly lie above 0.2.
+_MOST_INTERLEAVING = 0.16
 _INSIST = Message("to read it so anyway, use ", Option("insist", True))
 
 
@@ -63,7 +66,8 @@ def _complaint(source: RawSource | AdpcmSource, data: bytes) -> Message | None:
         return None
 
     name = _encoding_name(source)
-    if likelier := _likelier_encoding(source, own, opening):
+    likelier = _likelier_encoding(source, own, opening)
+    if likelier and not _may_be_made_wave(source, likelier, data):
         remedy = Message("use ", Option("encoding" if is_headerless else "read_as", likelier))
         return Message(f"is read as {name}, but makes far more sense as {likelier}: ", remedy, "; or, ", _INSIST)
     if is_headerless and own.bits_per_byte > _SENSELESS and own.level_db > _LOUD_DB:
@@ -100,7 +104,25 @@ def _likelier_encoding(source: RawSource | AdpcmSource, own: Reading, opening: O
             is_beyond_doubt = source.is_encoding_stated and (best == "ima" or level_as_ima_db < _LOUDEST_OKI_AS_IMA_DB)
             return best if best != own_name and is_beyond_doubt else None
     lead = own.bits_per_byte - readings[best].bits_per_byte
-    return best if best != own_name and lead > (_LEAD_WITHOUT_HEADER if is_headerless else _LEAD_OVER_HEADER) else None
+    return best if best != own_name and lead > _least_lead(source) else None
+
+
+def _least_lead(source: Source) -> float:
+    return _LEAD_WITHOUT_HEADER if source.container == "headerless" else _LEAD_OVER_HEADER
+
+
+def _may_be_made_wave(source: RawSource | AdpcmSource, likelier: str, data: bytes) -> bool:
+    """The waves of chips hold their values, and so their bytes can make better sense as what they are not."""
+    are_plain = {source.encoding, likelier} <= set(formats.REREADABLE_ENCODINGS)
+    if not (are_plain and isinstance(source, RawSource)):
+        return False
+    other = replace(source.layout, encoding=likelier)
+    moving = Opening(without_repeats(data, source.channels), source.channels)
+    if moving.is_silent:
+        return True
+    lead = moving.read_as(source.layout).bits_per_byte - moving.read_as(other).bits_per_byte
+    are_halves_of_samples = source.encoding == "s16" and moving.interleaving(other) > _MOST_INTERLEAVING
+    return lead <= _least_lead(source) or are_halves_of_samples
 
 
 def _is_text(data: bytes) -> bool:

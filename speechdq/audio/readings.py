@@ -56,6 +56,16 @@ class Opening:
     def has_sound(self) -> bool:
         return len(self._sounding) >= _FEWEST_FRAMES
 
+    @property
+    def is_silent(self) -> bool:
+        return not len(self._sounding)
+
+    def interleaving(self, layout: RawLayout) -> float:
+        """How far the odd samples' values differ from the even ones' in the median frame, in its deviations."""
+        frames = layout.decode(self._data)[:, 0].reshape(self._count, -1)[self._sounding]
+        distances = np.abs(np.sort(frames[:, ::2]) - np.sort(frames[:, 1::2])).mean(axis=1)
+        return float(np.median(distances / (frames.std(axis=1) + 2.0**-15)))
+
     def read_as(self, coding: "RawLayout | Codec") -> Reading:
         """Of the first channel."""
         samples, widths = self._raw(coding) if isinstance(coding, RawLayout) else self._coded(coding)
@@ -96,6 +106,14 @@ class Opening:
     def _coded(self, codec: "Codec") -> tuple[np.ndarray, np.ndarray]:
         cells = codec.decoder()(self._data).channels[0]
         return cells.level, np.maximum(cells.closed().width, 2.0**-15)
+
+
+def without_repeats(data: bytes, channels: int) -> bytes:
+    """With each run of equal 16-bit samples, or of equal pairs of 8-bit ones, cut down to one."""
+    size = 2 * channels
+    pairs = np.frombuffer(data, np.uint8, len(data) - len(data) % size).reshape(-1, size)
+    is_new = np.r_[True, np.diff(pairs, axis=0).any(axis=1)]
+    return pairs[is_new].tobytes()
 
 
 def adpcm_codings(channels: int) -> Iterator[tuple[str, "Codec"]]:

@@ -8,6 +8,7 @@ import soundfile
 import soxr
 
 import speechdq
+from experiments.made_sounds import exact_sound
 from speechdq.jobs import running
 from tests.helpers import CLIP, RATE, ROOT, ffmpeg, snr, sox, telephone, without_offset, write_16_bits
 
@@ -113,6 +114,27 @@ def test_text_is_refused_unless_the_user_insists(cli, encoding):
 def test_a_true_header_is_not_doubted_for_a_rough_sound(cli, sound):
     sox("-D", "-r", 22050, "-n", "-b", 8, "in.wav", "synth", 1, *sound)
     assert cli("decode", "in.wav").code == 0
+
+
+# Of these, the bytes with all their repeats make better sense in another encoding.
+@pytest.mark.parametrize("seed", [52, 112, 202, 385, 426, 466, 511, 519, 819])
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_U8"])
+def test_a_true_header_is_not_doubted_for_a_wave_that_holds_its_values(cli, seed, subtype):
+    sound, rate = exact_sound(np.random.default_rng(seed))
+    soundfile.write("in.wav", sound, rate, subtype)
+    result = cli("inspect", "in.wav")
+    assert result.code == 0, result.err
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize(("true", "stated"), [("ul", "PCM_16"), ("u8", "PCM_16"), ("al", "PCM_U8"), ("s8", "PCM_U8")])
+def test_a_wrong_header_is_doubted_although_each_sample_is_repeated(cli, true, stated, channels):
+    write_16_bits("c.wav", np.column_stack([telephone().repeat(2)] * channels), 16_000)
+    data = sox("-D", "c.wav", "-t", true, "-")
+    soundfile.write("in.wav", np.zeros((len(data), channels)), 16_000, stated)
+    Path("in.wav").write_bytes(Path("in.wav").read_bytes()[:44] + data)
+    result = cli("inspect", "in.wav")
+    assert (result.code, "--read-as" in result.err) == (2, True)
 
 
 @pytest.mark.parametrize("kind", ["vox", "ima"])
