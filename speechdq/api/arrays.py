@@ -17,7 +17,8 @@ from speechdq.detection.detection import Detection
 from speechdq.detection.examining import as_stated, examine
 from speechdq.detection.explanations.simulated import count_overload, overload_notice
 from speechdq.detection.hints import Hints
-from speechdq.errors import ParameterError
+from speechdq.detection.refusal import as_finding
+from speechdq.errors import NoGridError, ParameterError
 from speechdq.methods.base import Method
 from speechdq.methods.registry import as_method
 from speechdq.quantization.cells import Cells
@@ -180,7 +181,10 @@ def inspect(q: ArrayLike, sample_rate: float | None = None) -> list[Detection]:
     import_ahead_of_other_threads()
     audio = as_audio(q, are_levels=True)
     rate = MIN_RATE_HZ if sample_rate is None else as_rate(sample_rate)
-    return examine(ArraySource(audio.reshape(len(audio), -1), rate), Hints(declip=False)).detections
+    try:
+        return examine(ArraySource(audio.reshape(len(audio), -1), rate), Hints(declip=False)).detections
+    except NoGridError as error:
+        raise as_finding(error) from None
 
 
 def check_stated_once(quantizer: Quantizer, hints: Hints) -> None:

@@ -49,6 +49,20 @@ def refusal(source: Source, surveys: list[Survey], detections: list[Detection], 
     )
 
 
+def as_finding(error: NoGridError) -> NoGridError:
+    """The same refusal for `speechdq.inspect`, which repairs nothing and takes none of the options."""
+    if not error.message.suggestions:
+        return error
+    findings = ["it is not coarsely quantized"]
+    if error.clipped:
+        findings.append(f"{percent(error.clipped)} is clipped, which `dequantize` restores")
+    if error.hiss_db is not None:
+        findings.append(
+            f"it has a steady hiss at {error.hiss_db:.0f} dB, which `dequantize` removes with `dehiss=True`"
+        )
+    return NoGridError("; ".join(findings), clipped=error.clipped, hiss_db=error.hiss_db)
+
+
 def _hiss_in(surveys: list[Survey], detections: list[Detection]) -> Hiss | None:
     for survey, detection in zip(surveys, detections, strict=True):
         if not survey.is_constant and (

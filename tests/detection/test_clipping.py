@@ -32,6 +32,13 @@ def test_peak_normalised_speech_and_tones_are_not_clipped(law, bits):
         assert speechdq.inspect(speechdq.quantize(signal, bits, law))[0].clipped == 0
 
 
+def test_inspecting_a_clipped_array_names_the_call_that_restores_it():
+    with pytest.raises(speechdq.NoGridError, match="is clipped, which `dequantize` restores") as refusal:
+        speechdq.inspect((3 * without_offset()).clip(-1, 1), RATE)
+    assert refusal.value.clipped > 0
+    assert not refusal.value.message.suggestions
+
+
 def test_by_default_the_peaks_are_repaired_and_the_file_is_lowered_to_hold_them(cli):
     loud = 3 * without_offset()
     soundfile.write("in.wav", eight_bits(loud), RATE, "PCM_U8")

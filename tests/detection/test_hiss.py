@@ -71,6 +71,7 @@ def test_quiet_passages_of_a_downsampled_grid_are_no_grid_at_half_its_rate():
     with pytest.raises(speechdq.NoGridError) as refusal:
         speechdq.inspect(soxr.resample(np.round(128 * high) / 128, 22050, RATE), RATE)
     assert refusal.value.hiss_db == pytest.approx(-54, abs=2)
+    assert "`dequantize` removes with `dehiss=True`" in str(refusal.value)
 
 
 @pytest.mark.parametrize("samples", [0.9 * without_offset("0890"), 0.9 * without_offset()[9000:9050]])
