@@ -14,12 +14,14 @@ _SEED_MARK = 2**31
 
 
 def exact_sound(rng: np.random.Generator) -> tuple[np.ndarray, int]:
-    """With its rate."""
+    """A random sound before it is stored, and its rate."""
     from speechdq.training.judges.made import chord, made_sound
 
     rate = int(rng.choice([8000, 11_025, 22_050, 44_100]))
     make = chord if rng.random() < 0.25 else made_sound
-    return rng.uniform(0.2, 0.98) * make(round(rng.choice([0.3, 1, 2]) * rate), rate, rng), rate
+    gain = rng.uniform(0.2, 0.98)
+    seconds = rng.choice([0.3, 1, 2])
+    return gain * make(round(seconds * rate), rate, rng), rate
 
 
 def is_harmed(seed: list[int]) -> bool:

@@ -118,11 +118,12 @@ def _may_be_made_wave(source: RawSource | AdpcmSource, likelier: str, data: byte
         return False
     other = replace(source.layout, encoding=likelier)
     moving = Opening(without_repeats(data, source.channels), source.channels)
-    if moving.is_silent:
+    if not moving.sounding_frames:
         return True
     lead = moving.read_as(source.layout).bits_per_byte - moving.read_as(other).bits_per_byte
+    owes_lead_to_repeats = lead <= _least_lead(source)
     are_halves_of_samples = source.encoding == "s16" and moving.interleaving(other) > _MOST_INTERLEAVING
-    return lead <= _least_lead(source) or are_halves_of_samples
+    return owes_lead_to_repeats or are_halves_of_samples
 
 
 def _is_text(data: bytes) -> bool:

@@ -53,18 +53,22 @@ class Opening:
         self._data = data[: self._count * self._frame_bytes]
 
     @property
-    def has_sound(self) -> bool:
-        return len(self._sounding) >= _FEWEST_FRAMES
+    def sounding_frames(self) -> int:
+        return len(self._sounding)
 
     @property
-    def is_silent(self) -> bool:
-        return not len(self._sounding)
+    def has_sound(self) -> bool:
+        return self.sounding_frames >= _FEWEST_FRAMES
 
     def interleaving(self, layout: RawLayout) -> float:
         """How far the odd samples' values differ from the even ones' in the median frame, in its deviations."""
         frames = layout.decode(self._data)[:, 0].reshape(self._count, -1)[self._sounding]
-        distances = np.abs(np.sort(frames[:, ::2]) - np.sort(frames[:, 1::2])).mean(axis=1)
-        return float(np.median(distances / (frames.std(axis=1) + 2.0**-15)))
+        even_values = np.sort(frames[:, ::2])
+        odd_values = np.sort(frames[:, 1::2])
+        distances = np.abs(even_values - odd_values).mean(axis=1)
+        # A step of 16 bits is added, since the first channel may be constant while another sounds.
+        deviations = frames.std(axis=1) + 2.0**-15
+        return float(np.median(distances / deviations))
 
     def read_as(self, coding: "RawLayout | Codec") -> Reading:
         """Of the first channel."""

@@ -116,7 +116,7 @@ def test_a_true_header_is_not_doubted_for_a_rough_sound(cli, sound):
     assert cli("decode", "in.wav").code == 0
 
 
-# Of these, the bytes with all their repeats make better sense in another encoding.
+# In one subtype or the other, the bytes of these with all their repeats make better sense in another encoding.
 @pytest.mark.parametrize("seed", [52, 112, 202, 385, 426, 466, 511, 519, 819])
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_U8"])
 def test_a_true_header_is_not_doubted_for_a_wave_that_holds_its_values(cli, seed, subtype):
