@@ -1,7 +1,9 @@
+import json
 import re
 import shutil
 import signal
 import subprocess
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +12,8 @@ import pytest
 import soundfile
 import soxr
 from scipy.signal import butter, sosfiltfilt
+
+from speechdq.audio.reading import ReadOptions, open_source
 
 ROOT = Path(__file__).parent.parent
 CLEAN = ROOT / "data" / "clean"
@@ -73,6 +77,18 @@ def ffmpeg(*arguments):
     ).stdout
 
 
+def ffprobe(name):
+    shown = ["-show_streams", "-show_format", "-show_chapters"]
+    return json.loads(subprocess.check_output([need("ffprobe"), "-v", "error", "-of", "json", *shown, name]))
+
+
+def tags_of(name):
+    """Those of the file and of its first sound track, by lower-case name."""
+    facts = ffprobe(name)
+    sound = next(stream for stream in facts["streams"] if stream["codec_type"] == "audio")
+    return {key.lower(): value for part in (sound, facts["format"]) for key, value in part.get("tags", {}).items()}
+
+
 def interruptible(command, **options):
     """A process that heeds Ctrl-C and a hangup. In a background job or under nohup, it would inherit to ignore them."""
     numbers = (signal.SIGINT, signal.SIGHUP)
@@ -91,6 +107,16 @@ def read_by(program, name):
     elif program == "sox":
         sox("-D", name, "-e", "float", "-b", 64, name := "read-back.wav")
     return soundfile.read(name, always_2d=True)[0]
+
+
+def read_with_notices(name, **options):
+    """The first channel as we read it, and the notices."""
+    with (
+        warnings.catch_warnings(record=True, action="always") as caught,
+        open_source(Path(name), ReadOptions(**options)) as source,
+    ):
+        samples = np.concatenate(list(source.blocks()))[:, 0]
+    return samples, " ".join(dict.fromkeys(str(one.message) for one in caught))
 
 
 def loudness_and_true_peak(name):

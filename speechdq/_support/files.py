@@ -124,6 +124,11 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
                 temporary.unlink(missing_ok=True)
 
 
+def name_for_others(stream: BinaryIO) -> str:
+    """A path by which a library can open a stream of ``atomic_write`` while it is still hidden."""
+    return f"/proc/self/fd/{stream.name}" if isinstance(stream.name, int) else os.path.abspath(stream.name)
+
+
 def locked(folder: Path) -> AbstractContextManager[object]:
     """Wait until no other process is in such a block for this folder."""
     from filelock import FileLock

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from speechdq.errors import SpeechdqWarning
 
 CUT_SHORT = "is shorter than its header says: reading it as far as it goes"
 _PIECE_BYTES = 2**16
+_SEARCHED_BYTES = 2**20
 # FFmpeg's signature is among the tags, which come before the samples.
 _SIGNED_BYTES = 8192
 
@@ -25,15 +27,17 @@ class File:
 
     Attributes:
         start: how many of the stream's bytes come before it.
+        stop: where in the stream it ends, if not with that.
     """
 
     name: str
     stream: BinaryIO
     start: int = 0
+    stop: int | None = None
 
     @property
     def size(self) -> int:
-        return max(0, os.fstat(self.stream.fileno()).st_size - self.start)
+        return max(0, (self.stop or os.fstat(self.stream.fileno()).st_size) - self.start)
 
     @property
     def is_by_ffmpeg(self) -> bool:
@@ -49,6 +53,11 @@ class File:
         end = offset + length
         for start in range(offset, end, _PIECE_BYTES):
             yield self.read(start, min(_PIECE_BYTES, end - start))
+
+    def places_of(self, signature: bytes) -> Iterator[int]:
+        for start in range(0, self.size, _SEARCHED_BYTES):
+            piece = self.read(start, _SEARCHED_BYTES + len(signature) - 1)
+            yield from (start + found.start() for found in re.finditer(re.escape(signature), piece))
 
     def warn(self, complaint: str) -> None:
         warnings.warn(f"{self.name} {complaint}", SpeechdqWarning, stacklevel=2)
@@ -68,10 +77,15 @@ class FileView(io.RawIOBase):
     def seekable(self) -> bool:
         return True
 
-    def readinto(self, buffer: Any) -> int:
-        data = self._file.read(self._position, len(buffer))
-        buffer[: len(data)] = data
+    def read(self, size: int = -1) -> bytes:
+        """The inherited one would first allocate whatever a damaged length asks for."""
+        data = self._file.read(self._position, self._file.size if size < 0 else size)
         self._position += len(data)
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
         return len(data)
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:

@@ -7,28 +7,25 @@ from typing import Any
 import numpy as np
 
 
-def layout_of(channels: int) -> str:
-    return {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels")
-
-
-def as_frame(block: np.ndarray, rate: int, position: int) -> Any:
+def as_frame(block: np.ndarray, rate: int, layout: str, position: int) -> Any:
     """Samples shaped (samples, channels), which start at this one of their stream."""
     import av
 
     interleaved = np.ascontiguousarray(block, np.float64).reshape(1, -1)
-    frame = av.AudioFrame.from_ndarray(interleaved, format="dbl", layout=layout_of(block.shape[1]))
+    frame = av.AudioFrame.from_ndarray(interleaved, format="dbl", layout=layout)
     frame.sample_rate = rate
     frame.time_base = Fraction(1, rate)
     frame.pts = position
     return frame
 
 
-def filtered_frames(blocks: Iterable[np.ndarray], rate: int, channels: int, filters: Sequence[str]) -> Iterator[Any]:
+def filtered_frames(blocks: Iterable[np.ndarray], rate: int, layout: str, filters: Sequence[str]) -> Iterator[Any]:
     """Each filter is written as for the ffmpeg command, such as ``volume=0.5``."""
     import av
 
     graph = av.filter.Graph()
-    source = graph.add_abuffer(sample_rate=rate, format="dbl", layout=layout_of(channels), time_base=Fraction(1, rate))
+    graph.threads = 1
+    source = graph.add_abuffer(sample_rate=rate, format="dbl", layout=layout, time_base=Fraction(1, rate))
     nodes = [graph.add(*one.split("=", 1)) for one in (*filters, "aformat=dbl", "abuffersink")]
     graph.link_nodes(source, *nodes).configure()
 
@@ -41,13 +38,13 @@ def filtered_frames(blocks: Iterable[np.ndarray], rate: int, channels: int, filt
 
     position = 0
     for block in filter(len, blocks):
-        graph.push(as_frame(block, rate, position))
+        graph.push(as_frame(block, rate, layout, position))
         position += len(block)
         yield from ready()
     graph.push(None)
     yield from ready()
 
 
-def filtered(blocks: Iterable[np.ndarray], rate: int, channels: int, filters: Sequence[str]) -> Iterator[np.ndarray]:
-    for frame in filtered_frames(blocks, rate, channels, filters):
-        yield frame.to_ndarray().reshape(-1, channels)
+def filtered(blocks: Iterable[np.ndarray], rate: int, layout: str, filters: Sequence[str]) -> Iterator[np.ndarray]:
+    for frame in filtered_frames(blocks, rate, layout, filters):
+        yield frame.to_ndarray().reshape(frame.samples, -1)

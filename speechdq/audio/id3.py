@@ -1,6 +1,7 @@
 """ID3 tags. Version 2.4 is written, for what WAV and AIFF have no field for; the texts of 2.2 to 2.4 are read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from speechdq.audio.text import as_utf8
 
@@ -22,6 +23,14 @@ _UTF_8 = b"\3"
 _NO_FLAGS = bytes(2)
 
 
+class Frame(NamedTuple):
+    """``body`` is empty if it is compressed or the like. ``stored`` is all of it, with its header."""
+
+    name: bytes
+    body: bytes
+    stored: bytes
+
+
 def id3_tag(tags: dict[str, str]) -> bytes:
     frames = b""
     for name, value in tags.items():
@@ -30,6 +39,14 @@ def id3_tag(tags: dict[str, str]) -> bytes:
         body = _UTF_8 + text
         frames += _FRAMES.get(name, b"TXXX") + _in_sevens(len(body)) + _NO_FLAGS + body
     return b"ID3\4\0\0" + _in_sevens(len(frames)) + frames
+
+
+def without(tag: bytes, is_unwanted: Callable[[Frame], bool]) -> bytes:
+    frames = list(_frames_in(tag))
+    if not any(map(is_unwanted, frames)):
+        return tag
+    wanted = b"".join(frame.stored for frame in frames if not is_unwanted(frame))
+    return tag[:5] + b"\0" + _in_sevens(len(wanted)) + wanted
 
 
 def _in_sevens(size: int) -> bytes:
@@ -48,7 +65,7 @@ def tag_size(head: bytes) -> int:
 def texts_in(tag: bytes) -> dict[str, str]:
     """By the names that our tags have."""
     texts = {}
-    for frame, body in _frames_in(tag):
+    for frame, body, _ in _frames_in(tag):
         if not body or body[0] >= len(_ENCODINGS):
             continue
         is_comment = frame in (b"COMM", b"COM")
@@ -67,7 +84,7 @@ def texts_in(tag: bytes) -> dict[str, str]:
     return texts
 
 
-def _frames_in(tag: bytes) -> Iterator[tuple[bytes, bytes]]:
+def _frames_in(tag: bytes) -> Iterator[Frame]:
     if not tag_size(tag):
         return
     version = tag[3]
@@ -84,8 +101,8 @@ def _frames_in(tag: bytes) -> Iterator[tuple[bytes, bytes]]:
     while offset + header <= len(data) and data[offset]:
         size = read_size(data[offset + field : offset + 2 * field])
         is_plain = version == 2 or data[offset + header - 1] == 0
-        if is_plain:
-            yield data[offset : offset + field], data[offset + header : offset + header + size]
+        stored = data[offset : offset + header + size]
+        yield Frame(stored[:field], stored[header:] if is_plain else b"", stored)
         offset += header + size
 
 

@@ -8,11 +8,14 @@ from speechdq.audio.text import as_text
 
 # The one tag that says what was done takes the first of these that the input leaves free.
 NOTE_TAGS = ("software", "comment", "encoded_by")
-_ALIASES = {"encoder": "software", "description": "comment", "tracknumber": "track", "author": "artist"}
+_ALIASES = {
+    "encoder": "software", "description": "comment", "tracknumber": "track", "author": "artist", "product": "album",
+}  # fmt: skip
 _CHUNK_TITLES = {
     b"bext": "the broadcast extension",
     b"id3 ": "the ID3 tag",
     b"pict": "pictures",
+    b"more": "the tags of the later parts",
     b"cue ": "cue points",
     b"list": "cue points",
     b"mark": "cue points",
@@ -52,6 +55,13 @@ class Loop:
     alternates: bool = False
 
 
+class Appendix(NamedTuple):
+    """``data`` is a tag, a text or other scraps. What may be further sounds, as in a game's bank, is not held."""
+
+    data: bytes = b""
+    may_be_sounds: bool = False
+
+
 @dataclass
 class Metadata:
     """
@@ -60,6 +70,7 @@ class Metadata:
         channel_mask: WAV's bits for the loudspeaker of each channel, or 0.
         chunks: further chunks, from a container of the kind ``origin``.
             One of that kind gets them back, and they then stand in for the cues and loops.
+        appendix: what follows the container's end.
     """
 
     tags: dict[str, str] = field(default_factory=dict)
@@ -68,6 +79,7 @@ class Metadata:
     channel_mask: int = 0
     origin: str = ""
     chunks: list[StoredChunk] = field(default_factory=list)
+    appendix: Appendix = field(default_factory=Appendix)
 
     def add_tag(self, name: str, value: str | bytes) -> None:
         """A second value joins the first."""
@@ -89,6 +101,24 @@ class Metadata:
             if name not in self.tags:
                 self.add_tag(name, value)
 
+    def take_loop_from_tags(self) -> None:
+        """Games keep a loop in two tags, where the container has no place of its own for one."""
+        try:
+            start = int(self.tags["loopstart"])
+            stop = start + int(self.tags["looplength"])
+        except (KeyError, ValueError):
+            return
+        if 0 <= start < stop < 2**32:
+            self.loops.append(Loop(start, stop))
+            del self.tags["loopstart"], self.tags["looplength"]
+
+    def tags_with_loop(self) -> dict[str, str]:
+        """They cannot say that there are several, or that one alternates."""
+        if len(self.loops) != 1 or self.loops[0].alternates:
+            return dict(self.tags)
+        (loop,) = self.loops
+        return self.tags | {"LOOPSTART": str(loop.start), "LOOPLENGTH": str(loop.stop - loop.start)}
+
     def id3_texts(self) -> dict[str, str]:
         texts = [id3.texts_in(chunk.body) for chunk in self.chunks if chunk.is_id3]
         return {_ALIASES.get(name, name): value for own in texts for name, value in own.items()}
@@ -100,7 +130,12 @@ class Metadata:
 
     def parts(self) -> set[str]:
         """What there is besides tags, in words, for a container to take away what it can hold."""
-        fields = {"cue points": self.cues, "loop points": self.loops, "the channel mask": self.channel_mask}
+        fields = {
+            "cue points": self.cues,
+            "loop points": self.loops,
+            "the channel mask": self.channel_mask,
+            "the tag or text after the input's end": self.appendix.data,
+        }
         return {title for title, value in fields.items() if value} | {chunk.title for chunk in self.chunks}
 
     def chunks_for(self, container: str) -> list[StoredChunk]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from speechdq.audio.file import File
+from speechdq.audio.layouts import layout_of
 from speechdq.audio.metadata import Metadata
 
 Sink = Callable[[np.ndarray], None]
@@ -21,6 +22,8 @@ class OutputSpec:
 
     Attributes:
         original: the input, if it may have other streams for a video container to copy.
+        appendix: bytes that are to follow the container's end.
+        check: sees a file that FFmpeg has finished, before it appears. It may raise an error to prevent that.
     """
 
     rate: int
@@ -29,6 +32,12 @@ class OutputSpec:
     frames: int | None
     metadata: Metadata = field(default_factory=Metadata)
     original: File | None = None
+    appendix: bytes = b""
+    check: Callable[[File], None] = lambda written: None
+
+    @property
+    def layout(self) -> str:
+        return layout_of(self.channels, self.metadata.channel_mask)
 
     @property
     def unit(self) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -71,9 +71,7 @@ BY_SUFFIX = {
     ".au": Container("AU", au.wrap, big_endian=True),
     ".raw": HEADERLESS,
     ".mp3": _lossy("MP3", "mp3", MP3),
-    ".ogg": Container(
-        "Ogg Vorbis", sink=partial(sndfile_output.sink, "OGG"), depths=(), rates=_VORBIS_RATES_HZ, most_channels=2
-    ),
+    ".ogg": Container("Ogg Vorbis", sink=lossy.vorbis_sink, depths=(), rates=_VORBIS_RATES_HZ, most_channels=2),
     ".opus": _lossy("Opus", "opus", OPUS),
     ".m4a": _lossy("M4A", "ipod", AAC),
     ".mkv": Container("Matroska", sink=partial(video.sink, "matroska"), is_video=True),
@@ -86,8 +84,10 @@ BY_SUFFIX = {
 FORMATS = tuple(suffix.removeprefix(".") for suffix in BY_SUFFIX)
 # By a source's name for its container.
 _ALIKE = {
-    **dict.fromkeys(("WAV", "WAVEX", "RF64"), WAV),
-    **{name: BY_SUFFIX[f".{name.lower()}"] for name in ("AIFF", "AU", "FLAC")},
+    **{name: BY_SUFFIX[f".{name.lower()}"] for name in ("WAV", "AIFF", "AU", "FLAC")},
+    **{name: replace(WAV, wrap=partial(wave.wrap, kind=name)) for name in ("WAVEX", "RF64")},
+    "RIFX": replace(_AIFF, name="RIFX", wrap=partial(wave.wrap, kind="RIFX")),
+    "AIFC": replace(_AIFF, wrap=partial(aiff.wrap, kind=b"AIFC")),
     **{name: _by_libsndfile(name) for name in ("CAF", "W64", "NIST", "PAF")},
     **{name: _by_libsndfile(name, depths=(16,)) for name in ("IRCAM", "AVR", "PVF", "HTK")},
     "VOC": Container("VOC", sink=voc_output.sink, depths=(16,)),
@@ -108,7 +108,6 @@ def container_like(source: Source, suffix: str) -> Container | None:
     """The source's own, if a program that reads the source could read 16-bit samples in it."""
     if source.container == "headerless":
         return HEADERLESS if source.encoding == "s16" else None
-    # WebM and MP4 are kinds of Matroska and MOV that take lossy codings only.
     if source.container in ("MKV", "MOV", "AVI"):
         is_plain_kind = suffix.lower() == f".{source.container.lower()}"
         return BY_SUFFIX[suffix.lower()] if is_plain_kind else None

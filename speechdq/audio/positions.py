@@ -6,6 +6,7 @@ from dataclasses import replace
 from speechdq.audio.chunks import ByteOrder
 from speechdq.audio.metadata import Metadata, StoredChunk
 
+_BYTE_ORDERS: dict[str, ByteOrder] = {"WAV": "little", "RIFX": "big", "AIFF": "big"}
 _CUE_BYTES = 24
 _SAMPLER_BYTES = 36
 _SAMPLER_PERIOD = 8
@@ -22,21 +23,21 @@ def at_rate(metadata: Metadata, rate: int, new_rate: int) -> Metadata:
 
     # Games that play Ogg files keep their loops in tags.
     loop_tags = [name for name in ("loopstart", "loopend", "looplength") if metadata.tags.get(name, "").isdecimal()]
-    is_in_known_layout = metadata.origin in ("WAV", "AIFF")
+    order = _BYTE_ORDERS.get(metadata.origin)
     return replace(
         metadata,
         tags=metadata.tags | {name: str(moved(int(metadata.tags[name]))) for name in loop_tags},
         cues=[replace(cue, frame=moved(cue.frame)) for cue in metadata.cues],
         loops=[replace(loop, start=moved(loop.start), stop=moved(loop.stop)) for loop in metadata.loops],
-        chunks=[_moved_chunk(chunk, moved, new_rate) if is_in_known_layout else chunk for chunk in metadata.chunks],
+        chunks=[_moved_chunk(chunk, moved, new_rate, order) if order else chunk for chunk in metadata.chunks],
     )
 
 
-def _moved_chunk(chunk: StoredChunk, moved: Callable[[int], int], new_rate: int) -> StoredChunk:
+def _moved_chunk(chunk: StoredChunk, moved: Callable[[int], int], new_rate: int, order: ByteOrder) -> StoredChunk:
     """Only the positions change, so that all else in it survives."""
     body = bytearray(chunk.body)
 
-    def change(offset: int, how: Callable[[int], int] = moved, size: int = 4, order: ByteOrder = "little") -> None:
+    def change(offset: int, how: Callable[[int], int] = moved, size: int = 4) -> None:
         if offset + size <= len(body):
             value = how(int.from_bytes(body[offset : offset + size], order))
             body[offset : offset + size] = min(max(value, 0), 256**size - 1).to_bytes(size, order)
@@ -47,27 +48,27 @@ def _moved_chunk(chunk: StoredChunk, moved: Callable[[int], int], new_rate: int)
             change(cue + 20)
     elif chunk.name == b"smpl":
         change(_SAMPLER_PERIOD, lambda _: round(1e9 / new_rate))
-        loop_count = int.from_bytes(body[28:32], "little")
+        loop_count = int.from_bytes(body[28:32], order)
         for loop in range(_SAMPLER_BYTES, len(body), _LOOP_BYTES)[:loop_count]:
             change(loop + 8)
             change(loop + 12, lambda last: moved(last + 1) - 1)
     elif chunk.name == b"bext":
         change(_BROADCAST_TIME, size=8)
     elif chunk.name == b"LIST" and body.startswith(b"adtl"):
-        for offset in _region_lengths(chunk.body):
+        for offset in _region_lengths(chunk.body, order):
             change(offset)
     elif chunk.name == b"MARK":
         for offset in _marker_frames(chunk.body):
-            change(offset, order="big")
+            change(offset)
     return StoredChunk(chunk.name, bytes(body))
 
 
-def _region_lengths(body: bytes) -> Iterator[int]:
+def _region_lengths(body: bytes, order: ByteOrder) -> Iterator[int]:
     offset = 4
     while offset + 8 <= len(body):
         if body[offset : offset + 4] == b"ltxt":
             yield offset + 12
-        size = int.from_bytes(body[offset + 4 : offset + 8], "little")
+        size = int.from_bytes(body[offset + 4 : offset + 8], order)
         offset += 8 + size + size % 2
 
 

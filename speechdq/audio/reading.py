@@ -138,14 +138,14 @@ def _open_behind_tag(file: File, head: bytes) -> Source | None:
 def _open_headerless(file: File, suffix: str, read_options: ReadOptions) -> Source | None:
     data: Data = partial(file.pieces, 0, file.size)
     size = file.size
-    if packets := rtp.find_packets(file):
-        data = packets.payloads
-        size = packets.byte_count
-        read_options = replace(read_options, encoding=read_options.encoding or packets.encoding)
+    if call := rtp.find_call(file, read_options.encoding):
+        data = call.payloads
+        size = call.byte_count
+        read_options = replace(read_options, encoding=call.encoding, rate=read_options.rate or call.rate)
     source = headerless.open_source(file.name, suffix, read_options, data, size)
-    if source and packets:
+    if source and call:
         source.container = "RTP"
-        source.follow(packets.timeline(source.rate, source.frames_in))
+        source.follow(call.timeline(source.rate, source.frames_in))
     return source
 
 

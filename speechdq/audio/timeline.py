@@ -52,6 +52,16 @@ class Timeline:
         self._decoded += frames
         self.length += frames
 
+    def add_silence(self, stamp: int | None, frames: int) -> None:
+        """In place of a packet that cannot be decoded."""
+        if stamp is not None:
+            self._move_to(stamp)
+        self._keep_gap(frames)
+
+    def forget_clock(self) -> None:
+        """The next stamp is by another, so its packet simply follows."""
+        self._origin = None
+
     def discard(self, frames: int) -> None:
         if frames > 0:
             self._jumps.append(Jump(self._decoded, -frames))
@@ -67,10 +77,14 @@ class Timeline:
             self._origin += gap
             self._closed_gaps += is_wild
         elif gap > self._slack:
-            self._jumps.append(Jump(self._decoded, gap))
-            self._gap_count += 1
-            self._silent_frames += gap
-            self.length += gap
+            self._keep_gap(gap)
+
+    def _keep_gap(self, frames: int) -> None:
+        goes_on = bool(self._jumps) and self._jumps[-1].at == self._decoded and self._jumps[-1].frames >= 0
+        self._gap_count += not goes_on
+        self._jumps.append(Jump(self._decoded, frames))
+        self._silent_frames += frames
+        self.length += frames
 
     def complaints(self) -> Iterator[str]:
         if self._gap_count:
@@ -87,6 +101,11 @@ class Timeline:
         silence: Callable[[int], Block],
     ) -> Iterator[Block]:
         """From the decoded blocks. The timeline may still grow, as long as it is ahead of them."""
+
+        def silent_blocks(jump: Jump) -> Iterator[Block]:
+            for first in range(0, jump.frames, _LONGEST_SILENT_BLOCK):
+                yield silence(min(_LONGEST_SILENT_BLOCK, jump.frames - first))
+
         start = 0
         done = 0
         jumps_made = 0
@@ -98,11 +117,12 @@ class Timeline:
                     yield part_of(block, slice(done - start, min(jump.at, stop) - start))
                     done = min(jump.at, stop)
                     continue
-                for first in range(0, jump.frames, _LONGEST_SILENT_BLOCK):
-                    yield silence(min(_LONGEST_SILENT_BLOCK, jump.frames - first))
+                yield from silent_blocks(jump)
                 done += max(-jump.frames, 0)
                 jumps_made += 1
             start = stop
+        for jump in self._jumps[jumps_made:]:
+            yield from silent_blocks(jump)
 
     def samples_as_heard(self, blocks: Iterable[np.ndarray], channels: int) -> Iterator[np.ndarray]:
         return self.as_heard(blocks, len, lambda block, part: block[part], lambda frames: np.zeros((frames, channels)))

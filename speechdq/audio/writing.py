@@ -18,7 +18,7 @@ from speechdq.messages import Option
 
 @contextmanager
 def open_sink(path: Path, spec: OutputSpec, container: Container) -> Iterator[Sink]:
-    _check_capacity(container, spec, path)
+    check_capacity(container, spec)
     say_lost = partial(_say_what_is_lost, container, path)
     if container.sink:
         sink = container.sink(path, spec, say_lost)
@@ -30,7 +30,7 @@ def open_sink(path: Path, spec: OutputSpec, container: Container) -> Iterator[Si
         yield write
 
 
-def _check_capacity(container: Container, spec: OutputSpec, path: Path) -> None:
+def check_capacity(container: Container, spec: OutputSpec) -> None:
     if container.depths and spec.bits not in container.depths:
         too_much = f"samples of {spec.bits} bits"
     elif spec.channels > container.most_channels:
@@ -76,7 +76,7 @@ def _file_sink(path: Path, container: Container, spec: OutputSpec) -> Iterator[S
             is_full = True
         # Only now is the length certain.
         wrapping = container.wrap(spec, frames)
-        stream.write(wrapping.trailer)
+        stream.write(wrapping.trailer + spec.appendix)
         stream.seek(0)
         stream.write(wrapping.header)
     if is_full:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -119,6 +120,7 @@ def decode(
     """Restore audio that is coarsely quantized, or clipped."""
     from speechdq._support.files import STANDARD_STREAM, with_patterns_expanded
     from speechdq.decoding.options import FileOptions
+    from speechdq.jobs.drop_in import mirrored_folders
     from speechdq.jobs.job import Job, Report, make_jobs
 
     chosen = FileOptions(
@@ -168,11 +170,12 @@ def decode(
     stream = sys.stderr if work[0].output == STANDARD_STREAM else sys.stdout
     if scheduler and STANDARD_STREAM in (work[0].input, work[0].output):
         raise ParameterError("a cluster cannot reach a pipe: leave --scheduler out")
-    if len(work) > 1 or scheduler:
-        reports = _run_batch(work, scheduler, quiet=as_json)
-    else:
-        reports = [_run_one(work[0])]
-        show(reports[0], None if as_json else stream)
+    with mirrored_folders(inputs, Path(output), overwrite=overwrite) if drop_in and output else nullcontext():
+        if len(work) > 1 or scheduler:
+            reports = _run_batch(work, scheduler, quiet=as_json)
+        else:
+            reports = [_run_one(work[0])]
+            show(reports[0], None if as_json else stream)
     if as_json:
         console.print_json([_as_json(report) for report in reports], stream)
     if reports[0].was_stopped:

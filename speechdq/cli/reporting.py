@@ -44,8 +44,7 @@ def _what_was_done(report: Report) -> str:
     if report.status == "levelled":
         return f"nothing repaired, level changed by {20 * math.log10(report.gain):+.1f} dB"
     if report.status == "unchanged":
-        is_resampled = options.output_rate and not options.drop_in
-        return f"unchanged, at {options.output_rate} Hz" if is_resampled else "unchanged"
+        return f"unchanged, at {options.output_rate} Hz" if options.output_rate and report.is_written else "unchanged"
     found = _distinct(", ".join([one.description, *one.shares_in_words()]) for one in report.detections)
     speed = report.audio_seconds / report.work_seconds
     pace = f"{speed:.2g}" if speed < 10 else f"{speed:.0f}"

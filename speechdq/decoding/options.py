@@ -143,6 +143,6 @@ class FileOptions(Options):
 
     @cached_property
     def hints(self) -> Hints:
-        # Repaired peaks need room, and a replacement must keep its level.
+        # A replacement keeps its level, so a limiter would have to take back much of the repair.
         hints = super().hints
         return replace(hints, declip=bool(self.declip)) if self.drop_in else hints

@@ -21,13 +21,10 @@ class Team:
 @contextmanager
 def open_team(jobs: int) -> Iterator[Team | None]:
     """Threads for all channels of one signal, or None if one job is to do it all. Leaving cancels their work."""
-    if jobs == 1:
-        yield None
-        return
     cancelled = threading.Event()
-    # Our threads occupy the cores already, so BLAS must not start its own.
+    # Our threads occupy all the cores that we may use, so BLAS must not start its own.
     with no_native_threads(), ThreadPoolExecutor(jobs, initializer=cancelling.watch, initargs=(cancelled,)) as pool:
         try:
-            yield Team(pool, jobs)
+            yield Team(pool, jobs) if jobs > 1 else None
         finally:
             cancelled.set()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from speechdq._support.native_threads import no_native_threads
 from speechdq._support.reblocking import block_length
 from speechdq.audio import formats
 from speechdq.audio.coded import AdpcmSource
@@ -34,6 +35,7 @@ _WIDEST_BAND_OF_CLIPPING = 0.55
 _CLIFF_OF_RESAMPLER_DB = 38
 
 
+@no_native_threads()
 def examine(
     source: Source, hints: Hints, *, simulate: bool = False, may_lower: bool = False, passthrough: bool = False
 ) -> Explanation:

@@ -2,9 +2,10 @@
 
 import os
 import shutil
+import stat
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from speechdq._support.files import STANDARD_STREAM, atomic_write, make_folder
@@ -30,7 +31,7 @@ def replacements(inputs: list[Path], output: str | None) -> list[Pair]:
         if not path.is_dir():
             pairs.append(Pair(path, folder / path.name))
             continue
-        place = folder if is_alone else folder / Path(os.path.abspath(path)).name
+        place = _place_of(path, folder, is_alone=is_alone)
         if place.resolve().is_relative_to(path.resolve()) or path.resolve().is_relative_to(place.resolve()):
             raise OutputError(
                 f"{place} and {path} lie within each other, and inputs are never changed: write elsewhere"
@@ -45,6 +46,52 @@ def replacements(inputs: list[Path], output: str | None) -> list[Pair]:
     if count > 1:
         raise ParameterError(f"two inputs would both become {commonest}: pass the folder that holds them")
     return pairs
+
+
+def _place_of(original: Path, output: Path, *, is_alone: bool) -> Path:
+    return output if is_alone else output / Path(os.path.abspath(original)).name
+
+
+@contextmanager
+def mirrored_folders(inputs: list[Path], output: Path, *, overwrite: bool) -> Iterator[None]:
+    """Within this, each folder of the inputs has a real one in the output, which is no more open to others."""
+    is_alone = len(inputs) == 1
+    roots = [Pair(path, _place_of(path, output, is_alone=is_alone)) for path in inputs if path.is_dir()]
+    folders = [pair for root in roots for pair in _folders_from(root)]
+    for original, mirror in folders:
+        # The output itself may be a link, since the user named it.
+        if mirror.is_symlink() and mirror != output:
+            _remove_link(mirror, overwrite=overwrite)
+        mode = (mirror if mirror.is_dir() else original).stat().st_mode
+        make_folder(mirror)
+        _set_mode(mirror, mode | stat.S_IRWXU)
+    try:
+        yield
+    finally:
+        for original, mirror in folders:
+            is_read_only = not original.stat().st_mode & stat.S_IWUSR
+            if is_read_only:
+                _set_mode(mirror, mirror.stat().st_mode & ~stat.S_IWUSR)
+
+
+def _folders_from(root: Pair) -> Iterator[Pair]:
+    """Each comes before those in it. An empty one is copied as a file is."""
+    for parent, folders, files in os.walk(root.input):
+        if folders or files:
+            yield Pair(Path(parent), root.output / Path(parent).relative_to(root.input))
+
+
+def _remove_link(path: Path, *, overwrite: bool) -> None:
+    """Writing through it would change files outside the output."""
+    if not overwrite:
+        raise OutputError(f"{path} is a link, where the input has a folder: use ", Option("overwrite", True))
+    path.unlink()
+
+
+def _set_mode(path: Path, mode: int) -> None:
+    # Some file systems have no modes.
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(mode))
 
 
 def _entries(folder: Path) -> Iterator[Path]:
@@ -66,6 +113,7 @@ def copy(path: Path, output: Path, *, keeps_link: bool) -> None:
         return
     if path.is_dir():
         make_folder(output)
+        copy_permissions(path, output)
         return
     if not path.is_file():
         raise AudioError(f"{path} is missing, or is no ordinary file: check the path")
@@ -77,5 +125,4 @@ def copy(path: Path, output: Path, *, keeps_link: bool) -> None:
 
 
 def copy_permissions(path: Path, output: Path) -> None:
-    with suppress(OSError):
-        shutil.copymode(path, output)
+    _set_mode(output, path.stat().st_mode)

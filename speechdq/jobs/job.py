@@ -79,6 +79,7 @@ class Report:
             ``kept`` means that the output existed, and was left as it was.
         error: why the job failed.
         detections: what was found in each channel.
+        is_written: whether the output was made from samples, and not copied or kept.
         simulated: whether the input was clean, and was first quantized.
         was_stopped: whether Ctrl-C ended a live input.
         gain: the factor by which the level was changed, to fit full scale or to reach a loudness.
@@ -91,6 +92,7 @@ class Report:
     status: Status = "restored"
     error: SpeechdqError | None = None
     detections: list[Detection] = field(default_factory=list)
+    is_written: bool = False
     simulated: bool = False
     was_stopped: bool = False
     gain: float = 1.0

@@ -5,6 +5,7 @@ import warnings
 from speechdq._support.files import check_output
 from speechdq.audio.formats import AUDIO_SUFFIXES
 from speechdq.audio.output_containers import container_like
+from speechdq.audio.source import Source
 from speechdq.decoding.restoring import Progress, open_restoration
 from speechdq.errors import AudioError, ParameterError, SpeechdqWarning
 from speechdq.jobs import drop_in
@@ -19,6 +20,9 @@ def replace_or_copy(job: Job, progress: Progress | None) -> Report:
     """Restore the input in its own container, or else copy it."""
     is_link = job.is_one_of_many and job.input.is_symlink()
     is_plain_file = job.input.is_file() and not is_link
+    if job.options.overwrite and job.is_one_of_many and job.output.is_symlink():
+        # What it points to is no part of the output, not even for its permissions.
+        job.output.unlink()
     if is_plain_file:
         check_output(job.output, job.files_read)
     if is_to_be_kept(job):
@@ -33,10 +37,10 @@ def replace_or_copy(job: Job, progress: Progress | None) -> Report:
         except (AudioError, ParameterError) as error:
             notice = SpeechdqWarning(f"{job.input} is copied as it is, since this stopped its repair: ", error.message)
             warnings.warn(notice, stacklevel=CALLERS_STACK_LEVEL)
-    if report.status == "unchanged":
-        drop_in.copy(job.input, job.output, keeps_link=is_link)
-    else:
+    if report.is_written:
         drop_in.copy_permissions(job.input, job.output)
+    else:
+        drop_in.copy(job.input, job.output, keeps_link=is_link)
     return report
 
 
@@ -45,11 +49,17 @@ def _restore_in_kind(job: Job, progress: Progress | None) -> Report:
         Watch(job.reference, job.plot, job.files_read) as watch,
         open_restoration(job.input, job.options, job.name) as restoration,
     ):
+        source = restoration.source
         explanation = restoration.examine(passthrough=True)
-        container = container_like(restoration.source, job.input.suffix)
-        if container and any(explanation.active):
-            return write_output(job, restoration, explanation, container, watch, progress)
-        notices = [_unfit_container_notice(job)] if any(explanation.active) else explanation.notices()
+        container = container_like(source, job.input.suffix)
+        is_resampled = job.options.output_rate not in (None, source.rate)
+        needs_writing = any(explanation.active) or is_resampled
+        if needs_writing and container and not source.metadata.appendix.may_be_sounds:
+            report = write_output(job, restoration, explanation, container, watch, progress)
+            # What has not changed after all is copied, byte for byte.
+            report.is_written = is_resampled or report.status != "unchanged"
+            return report
+        notices = [_copied_notice(job, source, is_resampled=is_resampled)] if needs_writing else explanation.notices()
         for notice in notices:
             warnings.warn(notice, stacklevel=CALLERS_STACK_LEVEL + 1)
         report = Report(job, "unchanged")
@@ -57,6 +67,10 @@ def _restore_in_kind(job: Job, progress: Progress | None) -> Report:
         return report
 
 
-def _unfit_container_notice(job: Job) -> SpeechdqWarning:
-    why = f"a {job.input.suffix.lower()} file like this cannot hold the 16 bits that a repair needs"
-    return SpeechdqWarning(f"{job.input} is copied as it is, since {why}", kind=Message(f"copied, since {why}"))
+def _copied_notice(job: Job, source: Source, *, is_resampled: bool) -> SpeechdqWarning:
+    if source.metadata.appendix.may_be_sounds:
+        why = "it seems to hold several sounds, which a program may look up by their places"
+    else:
+        why = f"a {job.input.suffix.lower()} file like this cannot hold the 16 bits that a repair needs"
+    copied = f"copied at its own rate of {source.rate} Hz" if is_resampled else "copied"
+    return SpeechdqWarning(f"{job.input} is {copied}, since {why}", kind=Message(f"{copied}, since {why}"))

@@ -45,7 +45,7 @@ def write_output(
     else:
         blocks = restoration.blocks(explanation, unit=delivery.unit, progress=progress)
     delivery.write(watched(blocks))
-    report = Report(job, gain=delivery.gain, was_stopped=restoration.was_stopped)
+    report = Report(job, is_written=True, gain=delivery.gain, was_stopped=restoration.was_stopped)
     report.work_seconds = time.perf_counter() - began - watching_seconds
     if not changes.has_seen_any:
         report.status = "unchanged" if delivery.gain == 1 else "levelled"

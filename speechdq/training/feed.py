@@ -58,13 +58,16 @@ class ThreadFeed:
     def take(self) -> list[Batch]:
         return [batch.result() for batch in self._ordered]
 
+    def close(self) -> None:
+        """The threads are the caller's."""
+
 
 class ProcessFeed:
-    """Draws in processes of its own, since it takes many cores to keep a GPU busy. They end when it is dropped."""
+    """Draws in processes of its own, since it takes many cores to keep a GPU busy."""
 
     def __init__(self, material: Material, first_attempt: int, jobs: int) -> None:
         orders = _orders_from(first_attempt)
-        loader = DataLoader(material, batch_size=None, sampler=orders, num_workers=jobs, worker_init_fn=_ignore_ctrl_c)
+        loader = DataLoader(material, batch_size=None, sampler=orders, num_workers=jobs, worker_init_fn=_ignore_stops)
         self._batches = iter(loader)
 
     def order_next(self) -> None:
@@ -72,6 +75,10 @@ class ProcessFeed:
 
     def take(self) -> list[Batch]:
         return list(islice(self._batches, BATCHES_PER_STEP))
+
+    def close(self) -> None:
+        """The processes end with the loader. Python's own exit would wait for them for good."""
+        del self._batches
 
 
 Feed = ThreadFeed | ProcessFeed
@@ -81,6 +88,7 @@ def _orders_from(first_attempt: int) -> Iterator[Order]:
     return (Order(attempt, number) for attempt in count(first_attempt) for number in range(BATCHES_PER_STEP))
 
 
-def _ignore_ctrl_c(worker_number: int) -> None:
-    """It reaches every process, but the step in hand must still be finished and saved."""
+def _ignore_stops(worker_number: int) -> None:
+    """Ctrl-C and termination reach every process, but the step in hand must still be finished and saved."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)

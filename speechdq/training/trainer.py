@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -107,7 +108,7 @@ def train(
     threads = 1 if device.is_gpu else min(jobs, BATCHES_PER_STEP)
     pool = ThreadPoolExecutor(threads, initializer=tune_thread)
     feed = _open_feed(material, run, pool, jobs)
-    with threadpool_limits(1), pool, interruptions_held() as interruptions:
+    with threadpool_limits(1), closing(feed), pool, interruptions_held() as interruptions:
         is_resumed = status.step > 0
         if is_resumed:
             # The stored figures may be from a release with another loss.

@@ -1,8 +1,6 @@
 """Tags, cues, loops and the channel mask survive, as ffprobe and libsndfile see them."""
 
-import json
 import struct
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,19 +14,10 @@ from speechdq.audio.containers import wave
 from speechdq.audio.output import OutputSpec
 from speechdq.audio.output_containers import BY_SUFFIX
 from speechdq.audio.reading import open_source
-from tests.helpers import COARSE, RATE, ffmpeg, need, read_by, sox, word
+from tests.helpers import COARSE, RATE, ffmpeg, ffprobe, read_by, sox, tags_of, word
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 QUICK = ("--method", "cp")
-
-
-def probe(name):
-    command = [need("ffprobe"), "-v", "error", "-of", "json", "-show_format", "-show_streams", "-show_chapters", name]
-    return json.loads(subprocess.check_output(command))
-
-
-def tags_of(name):
-    return {key.lower(): value for key, value in probe(name)["format"].get("tags", {}).items()}
 
 
 def chunk(name, body):
@@ -65,7 +54,7 @@ def test_wav_keeps_every_chunk_and_gains_one_tag(cli):
     assert all(data.count(extra) == 1 for extra in [*EXTRAS, chunk(b"INAM", b"Gr\xfc\xdfe\0")])
     note = f"speechdq {speechdq.__version__}: 4-bit uniform, restored by cp [method=cp]"
     assert tags_of("in.dq.wav") == tags_of("in.wav") | {"encoder": note}
-    assert probe("in.dq.wav")["chapters"] == probe("in.wav")["chapters"] != []
+    assert ffprobe("in.dq.wav")["chapters"] == ffprobe("in.wav")["chapters"] != []
     assert soundfile.info("in.dq.wav").frames == len(word())
 
 
@@ -77,7 +66,7 @@ def test_loops_and_cues_cross_to_aiff_and_back(cli):
     assert all(part in log for part in ("Position : 800", "Position : 3200", "Position : 1600", "shout", "INST"))
     assert cli("quantize", "out.aiff", "-o", "back.wav", "--bits", 4).code == 0
     assert "Start :   800  End :  3199" in soundfile.info("back.wav").extra_info
-    assert "shout" in [chapter["tags"]["title"] for chapter in probe("back.wav")["chapters"]]
+    assert "shout" in [chapter["tags"]["title"] for chapter in ffprobe("back.wav")["chapters"]]
 
 
 def test_flac_keeps_a_loop_as_tags_and_says_what_it_cannot_hold(cli):
@@ -116,7 +105,7 @@ def test_tags_cross_containers(cli, origin, target):
 def test_the_channel_mask_survives(cli, target):
     ffmpeg("-i", COARSE, "-t", 0.3, "-af", "pan=2.1|c0=c0|c1=c0|c2=c0", "in.wav")
     assert cli("decode", "in.wav", "-o", f"out.{target}", *QUICK).err == ""
-    assert probe(f"out.{target}")["streams"][0]["channel_layout"] == "2.1"
+    assert ffprobe(f"out.{target}")["streams"][0]["channel_layout"] == "2.1"
 
 
 @pytest.mark.parametrize("suffix", ["wav", "aiff", "au"])

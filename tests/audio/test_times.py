@@ -4,6 +4,7 @@ import json
 import re
 import struct
 import subprocess
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -12,28 +13,18 @@ import pytest
 import soundfile
 
 import speechdq
-from speechdq.audio.reading import ReadOptions, open_source
-from tests.helpers import CLIP, COARSE, RATE, ffmpeg, need, read_by, sox, speech
+from speechdq.audio.reading import open_source
+from tests.helpers import CLIP, COARSE, RATE, ffmpeg, need, read_by, read_with_notices, sox, speech
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 PICTURE = ("-f", "lavfi", "-i", "testsrc=size=64x48:rate=25:duration=5")
-
-
-def read(name, **options):
-    """The first channel, and the notices."""
-    with (
-        warnings.catch_warnings(record=True, action="always") as caught,
-        open_source(Path(name), ReadOptions(**options)) as source,
-    ):
-        samples = np.concatenate(list(source.blocks()))[:, 0]
-    return samples, " ".join(dict.fromkeys(str(one.message) for one in caught))
 
 
 @pytest.mark.parametrize("codec", ["pcm_u8", "adpcm_ima_qt", "aac"])
 def test_what_an_edit_list_discards_is_discarded(codec):
     ffmpeg(*PICTURE, "-i", COARSE, "-c:v", "mpeg4", "-g", 50, "-c:a", codec, "a.mov")
     ffmpeg("-ss", 1.5, "-i", "a.mov", "-c", "copy", "cut.mov")
-    samples, notices = read("cut.mov")
+    samples, notices = read_with_notices("cut.mov")
     expected = read_by("ffmpeg", "cut.mov")[:, 0]
     assert (len(samples), notices) == (pytest.approx(len(expected), abs=0 if codec == "pcm_u8" else 1024), "")
     np.testing.assert_allclose(samples[:50_000], expected[:50_000], atol=0.02)
@@ -94,51 +85,65 @@ def test_a_flash_and_a_click_stay_together(seed):
     assert new_click - new_flash == pytest.approx(click - flash, abs=1.01e-3)
 
 
-def rtp(number, stamp, payload, kind=0, padding=0):
-    header = struct.pack(">BBHII", 0x80 | (0x20 if padding else 0), kind, number % 2**16, stamp % 2**32, 0x1234ABCD)
-    return header + payload + (bytes(padding - 1) + bytes([padding]) if padding else b"")
+@pytest.mark.parametrize("name", ["in.ogg", "in.opus", "in.flac", "in.caf"])
+def test_files_that_were_joined_as_they_are_play_on(name):
+    ffmpeg("-i", CLIP, "-ar", 48000, f"a{name}")
+    ffmpeg("-i", COARSE, "-ar", 48000, f"b{name}")
+    parts = [f"a{name}", f"b{name}", f"b{name}"]
+    Path(name).write_bytes(b"".join(Path(part).read_bytes() for part in parts))
+    expected = np.concatenate([read_with_notices(part)[0] for part in parts])
+    samples = read_with_notices(name)[0]
+    if name == "in.opus":
+        assert len(samples) == pytest.approx(len(expected), abs=2000)
+    else:
+        np.testing.assert_array_equal(samples, expected)
 
 
-@pytest.fixture
-def call():
-    """Its packets' payloads, and its samples."""
-    data = sox("-D", CLIP, "-r", 8000, "-t", "ul", "-")[: 100 * 160]
-    Path("plain.ul").write_bytes(data)
-    return [data[start : start + 160] for start in range(0, len(data), 160)], read("plain.ul")[0]
+@pytest.mark.parametrize("name", ["in.wav", "in.aiff", "in.au", "in.voc", "in.w64", "in.8svx"])
+def test_a_further_file_after_the_end_is_mentioned(name):
+    sox("-D", COARSE, f"a{name}", "trim", 0, "300s")
+    Path(name).write_bytes(2 * Path(f"a{name}").read_bytes())
+    samples, notices = read_with_notices(name)
+    assert (len(samples), "bytes after its end" in notices) == (300, True)
 
 
-def test_rtp_goes_by_its_numbers_and_stamps(call):
-    payloads, expected = call
-    # Both counts wrap round.
-    sent = [rtp(65_500 + n, 2**32 - 5000 + 160 * n, one, padding=4 * (n % 2)) for n, one in enumerate(payloads)]
-    sent[30] = rtp(65_530, 2**32 - 200, bytes([5, 10, 0, 160]), kind=101)
-    received = [rtp(65_499, 2**32 - 9000, b"\x40", kind=13), sent[1], sent[0], *sent[2:20], sent[19], *sent[20:40]]
-    received += [*sent[45:60], *sent[61:70], sent[60], *sent[70:]]
-    Path("in.rtp").write_bytes(b"".join(received))
-    expected[30 * 160 : 31 * 160] = expected[40 * 160 : 45 * 160] = 0
-    samples, notices = read("in.rtp")
-    np.testing.assert_array_equal(samples, expected)
-    assert "no sound for 0.12 s, in 2 gap(s)" in notices
+@pytest.mark.parametrize("rate", [16000, 44100])
+@pytest.mark.parametrize("length", [100, 50_007, 49 * 1024 - 1, 49 * 1024, 49 * 1024 + 3])
+def test_the_padding_of_aac_is_no_sound(rate, length):
+    soundfile.write("a.wav", speech("0870")[:length], rate)
+    ffmpeg("-i", "a.wav", "in.m4a")
+    assert len(read_with_notices("in.m4a")[0]) == length
 
 
 @pytest.mark.parametrize(
-    ("leap", "last", "added"), [(8000, 99, 8000), (2**30, 99, 0), (80_000, 50, 0), (-(10**6), 99, 0)]
+    ("suffix", "called"), [("mp4", "MP4"), ("m4a", "M4A"), ("mov", "MOV"), ("webm", "WebM"), ("mkv", "MKV")]
 )
-def test_a_pause_in_rtp_is_kept_and_a_wild_stamp_adds_nothing(call, leap, last, added):
-    payloads, expected = call
-    Path("in.rtp").write_bytes(
-        b"".join(rtp(n, 160 * n + leap * (50 <= n <= last), one) for n, one in enumerate(payloads))
-    )
-    np.testing.assert_array_equal(read("in.rtp")[0], np.insert(expected, 8000, np.zeros(added)))
+def test_a_container_is_called_by_its_own_name(suffix, called):
+    ffmpeg("-i", CLIP, "-t", 0.2, f"in.{suffix}")
+    with open_source(Path(f"in.{suffix}")) as source:
+        assert source.container == called
+
+
+@pytest.mark.parametrize("high_byte", [0x59, 0x7F, 0xFF])
+def test_a_wild_length_of_a_chunk_is_damage_and_takes_no_memory(cli, high_byte):
+    ffmpeg("-i", CLIP, "-t", 0.2, "-metadata", "title=abc", "in.aiff")
+    data = bytearray(Path("in.aiff").read_bytes())
+    data[data.index(b"NAME") + 4] = high_byte
+    Path("in.aiff").write_bytes(data)
+    tracemalloc.start()
+    result = cli("decode", "in.aiff")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (result.code, "damaged header" in result.err, peak < 2**28) == (2, True, True)
 
 
 @pytest.mark.parametrize("name", ["in.mkv", "in.avi", "in.mp3", "in.opus", "in.ogg", "in.flac"])
 def test_a_truncated_file_says_how_much_is_there_or_missing(name):
     ffmpeg(*(PICTURE if name in ("in.mkv", "in.avi") else ()), "-i", COARSE, "-t", 5, name)
-    assert read(name)[1] == ""
+    assert read_with_notices(name)[1] == ""
     data = Path(name).read_bytes()
     Path(name).write_bytes(data[: 2 * len(data) // 3])
-    samples, notices = read(name)
+    samples, notices = read_with_notices(name)
     seconds = len(samples) / (48_000 if name == "in.opus" else RATE)
     assert "cut short" in notices
     stated = float(re.search(r"([\d.]+) s", notices)[1])
@@ -148,11 +153,11 @@ def test_a_truncated_file_says_how_much_is_there_or_missing(name):
 @pytest.mark.parametrize(("name", "size"), [("in.mkv", 4096), ("in.flac", 512)])
 def test_a_hole_keeps_its_length(name, size):
     ffmpeg("-stream_loop", 2, "-i", CLIP, *(("-c:a", "pcm_u8", "-cluster_time_limit", 500) * (name == "in.mkv")), name)
-    whole = read(name)[0]
+    whole = read_with_notices(name)[0]
     data = bytearray(Path(name).read_bytes())
     data[len(data) // 2 : len(data) // 2 + size] = bytes(size)
     Path(name).write_bytes(data)
-    samples, notices = read(name)
+    samples, notices = read_with_notices(name)
     assert len(samples) == pytest.approx(len(whole), abs=16)
     np.testing.assert_array_equal(samples[-RATE:], whole[-RATE:])
     np.testing.assert_array_equal(samples[:RATE], whole[:RATE])
@@ -163,7 +168,7 @@ def wave(tag, bits, slot, data, stated_size=None):
     body = b"WAVEfmt " + struct.pack("<IHHIIHH", 16, tag, 1, RATE, RATE * slot, slot, bits)
     body += b"data" + struct.pack("<I", len(data) if stated_size is None else stated_size)
     Path("in.wav").write_bytes(b"RIFF" + struct.pack("<I", len(body) + (stated_size is None) * len(data)) + body + data)
-    return read("in.wav")[0]
+    return read_with_notices("in.wav")[0]
 
 
 def test_mu_law_with_no_length_and_a_wrong_depth():
@@ -195,7 +200,7 @@ def test_ima_in_caf_with_only_counts_for_a_packet_table():
     data = Path("plain.caf").read_bytes()
     table = b"pakt" + struct.pack(">qqqii", 24, -(-len(speech()) // 64), len(speech()), 0, -len(speech()) % 64)
     Path("in.caf").write_bytes(data.replace(b"data", table + b"data", 1))
-    np.testing.assert_array_equal(read("in.caf")[0], expected)
+    np.testing.assert_array_equal(read_with_notices("in.caf")[0], expected)
     with open_source(Path("in.caf")) as source:
         assert (source.encoding, source.metadata.tags["title"]) == ("ima", "Hello")
 

@@ -1,40 +1,42 @@
 """Outputs as their users get them: decoded by ffmpeg, and measured by its loudness meter."""
 
-import json
+import gc
+import resource
 import struct
 import subprocess
+import sys
 from pathlib import Path
 
+import av.filter
 import numpy as np
 import pytest
 import soundfile
 import soxr
+import threadpoolctl
 
 import speechdq
 from speechdq.audio.reading import open_source
+from speechdq.decoding.scheduling import Runner
+from speechdq.detection.survey import Survey
 from tests.helpers import (
     CLEAN,
     CLIP,
     COARSE,
     RATE,
     ffmpeg,
+    ffprobe,
     loudness_and_true_peak,
-    need,
     read_by,
     snr,
     sox,
     speech,
+    tags_of,
     without_offset,
     write_16_bits,
 )
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 LOSSY = ("mp3", "ogg", "opus", "m4a")
-
-
-def probed(name):
-    command = [need("ffprobe"), "-v", "error", "-show_streams", "-show_format", "-show_chapters", "-of", "json", name]
-    return json.loads(subprocess.check_output(command))
 
 
 @pytest.mark.parametrize("rate", [8000, 22050, 48000])
@@ -65,12 +67,8 @@ def test_loops_and_cues_move_with_the_rate(cli):
 def test_a_lossy_output_keeps_the_gain_and_the_tags(cli, suffix):
     ffmpeg("-i", COARSE, "-metadata", "title=Grüße", "-metadata", "artist=007", "in.flac")
     assert cli("decode", "in.flac", "--format", suffix).err == ""
-    facts = probed(name := f"in.dq.{suffix}")
-    tags = {
-        key.lower(): value
-        for part in (facts["format"], facts["streams"][0])
-        for key, value in part.get("tags", {}).items()
-    }
+    facts = ffprobe(name := f"in.dq.{suffix}")
+    tags = tags_of(name)
     assert (tags["title"], tags["artist"]) == ("Grüße", "007")
     clean = speech("0890") / np.abs(speech("0890")).max()
     played = soxr.resample(read_by("ffmpeg", name)[:, 0], int(facts["streams"][0]["sample_rate"]), RATE)
@@ -89,7 +87,7 @@ def test_a_lossy_output_keeps_the_gain_and_the_tags(cli, suffix):
 def test_short_sounds_at_odd_rates(cli, suffix, rate, channels, length):
     soundfile.write("in.wav", np.tile(speech()[9000:][:length, None], channels), rate, "PCM_U8")
     assert cli("decode", "in.wav", "--format", suffix, "--loudness", -20, "--method", "cp").code == 0
-    assert probed(f"in.dq.{suffix}")["streams"][0]["channels"] == channels
+    assert ffprobe(f"in.dq.{suffix}")["streams"][0]["channels"] == channels
 
 
 @pytest.mark.parametrize("suffix", ["wav", *LOSSY])
@@ -123,7 +121,7 @@ def test_a_video_as_mp4_keeps_its_picture_and_its_time(cli):
         "-f", "lavfi", "-i", "testsrc=size=64x48:duration=5", "-i", COARSE, "-c:v", "mpeg4", "-c:a", "copy", "in.mov"
     )
     assert cli("decode", "in.mov", "-o", "out.mp4").code == 0
-    assert [stream["codec_name"] for stream in probed("out.mp4")["streams"]] == ["mpeg4", "aac"]
+    assert [stream["codec_name"] for stream in ffprobe("out.mp4")["streams"]] == ["mpeg4", "aac"]
     restored = speechdq.load(COARSE)[0]
     assert snr(restored, read_by("ffmpeg", "out.mp4")[: len(restored), 0]) > 25
 
@@ -176,3 +174,48 @@ def test_what_is_not_changed_is_not_called_restored(cli):
     assert (result.code, [report["status"] for report in result.json]) == (0, ["unchanged", "restored"])
     assert "1 restored, 1 unchanged" in result.err
     assert speechdq.restore_file(COARSE, "none.wav", strength=0)["status"] == "unchanged"
+
+
+def test_the_true_peak_holds_after_a_lossy_coding_that_raises_it(cli, monkeypatch):
+    # With no room left before the coding, it surely overshoots.
+    monkeypatch.setattr("speechdq.decoding.finishing.level._TRUE_PEAK_BEFORE_LOSSY_DB", -0.5)
+    assert cli("decode", CLIP, "-o", "out.mp3", "--loudness", -12).code == 0
+    assert -2 < loudness_and_true_peak("out.mp3")[1] <= -1
+
+
+def test_loudness_leaves_no_filter_graph_behind(cli):
+    gc.disable()
+    try:
+        cli("decode", CLIP, "-o", "out.wav", "--loudness", -12)
+        assert not [one for one in gc.get_objects() if type(one) is av.filter.Graph]
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac", *LOSSY, "mp4", "mkv"])
+def test_a_full_disk_gets_one_line(suffix):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
+
+    command = [sys.executable, "-B", "-m", "speechdq", "decode", CLIP, "-o", f"out.{suffix}", "--format", suffix]
+    result = subprocess.run(command, capture_output=True, text=True, preexec_fn=limit_files)
+    errors = [line for line in result.stderr.splitlines() if not line.startswith("note: ")]
+    assert (result.returncode, len(errors), list(Path().iterdir())) == (2, 1, [])
+    assert errors[0].startswith(f"error: cannot write out.{suffix}: File too large; make room")
+
+
+def test_one_job_keeps_blas_to_one_thread(monkeypatch):
+    seen = []
+
+    def noting(function):
+        def call(*arguments, **keywords):
+            seen.extend(pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas")
+            return function(*arguments, **keywords)
+
+        return call
+
+    monkeypatch.setattr(Survey, "pieces", noting(Survey.pieces))
+    monkeypatch.setattr(Runner, "run", noting(Runner.run))
+    with threadpoolctl.threadpool_limits(2):
+        speechdq.restore_file(COARSE, "out.wav", jobs=1)
+    assert set(seen) == {1}

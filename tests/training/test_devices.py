@@ -80,6 +80,27 @@ def test_a_run_that_began_as_on_a_gpu_ends_on_the_cpu_with_much_the_same_weights
     assert np.corrcoef(change("moved"), change("straight"))[0, 1] > 0.95
 
 
+def test_termination_of_every_process_still_saves_a_checkpoint(corpus, tmp_path):
+    others = set(multiprocessing.active_children())
+
+    def terminate_all(status):
+        if status.step == 1:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            signal.raise_signal(signal.SIGTERM)
+
+    settings = {
+        "minutes": 1,
+        "steps": 5,
+        "batch": 2,
+        "start": Design(memories=(2,), trunk=8, pitch_stages=0, fine_stages=0),
+    }
+    with pytest.raises(KeyboardInterrupt):
+        trainer.train(corpus, tmp_path / "model", report=terminate_all, device=AS_IF_GPU, **settings)
+    assert trainer.checkpoint_path(tmp_path / "model").exists()
+    assert set(multiprocessing.active_children()) <= others
+
+
 def test_a_large_model_is_trained_and_restores(cli, corpus, monkeypatch):
     monkeypatch.setattr("speechdq.training.step._VALIDATION_BATCHES", 1)
     assert cli("train", corpus, "-o", "large.npz", "--size", "large", "--batch", 2, "--steps", 1).code == 0

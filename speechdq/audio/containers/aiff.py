@@ -11,7 +11,7 @@ from speechdq.audio.chunks import Chunk, Chunks, packed
 from speechdq.audio.coded import coded_source
 from speechdq.audio.containers import aiff_metadata
 from speechdq.audio.file import File
-from speechdq.audio.lengths import true_size
+from speechdq.audio.lengths import true_extent
 from speechdq.audio.output import OutputSpec, Wrapping
 from speechdq.audio.raw import RawLayout
 from speechdq.audio.source import Header, Source
@@ -50,12 +50,13 @@ def open_source(file: File) -> Source | None:
     skipped = _SOUND_FIELDS_BYTES + int.from_bytes(file.read(sound.offset, 4), "big")
     samples = Chunk(sound.name, sound.offset + skipped, max(0, sound.size - skipped))
     odd_frames = coding.block_bytes == channels and channels % 2 == 1
-    size = true_size(chunks, samples, stated_end, odd_frames=odd_frames)
+    size, appendix = true_extent(chunks, samples, stated_end, odd_frames=odd_frames)
     # Some writers count the padding into the chunk.
     if size == stated_blocks * coding.block_bytes + 1:
         size -= 1
     metadata = aiff_metadata.read(chunks.others(_FIRST_CHUNK, sound._replace(size=size + skipped), stated_end))
-    header = Header(name=file.name, container="AIFF", rate=rate, channels=channels, metadata=metadata)
+    metadata.appendix = appendix
+    header = Header(name=file.name, container=head[8:].decode(), rate=rate, channels=channels, metadata=metadata)
     return coded_source(header, coding, partial(file.pieces, samples.offset, size), size)
 
 
@@ -72,22 +73,23 @@ def _coding(compression: bytes, bits: int, channels: int) -> RawLayout | Codec |
     return None
 
 
-def wrap(spec: OutputSpec, frames: int | None) -> Wrapping:
+def wrap(spec: OutputSpec, frames: int | None, kind: bytes = b"AIFF") -> Wrapping:
+    # Only AIFF-C holds float.
+    kind = kind if spec.unit else b"AIFC"
     frames = frames or 0
     size = frames * spec.frame_bytes
     metadata = aiff_metadata.written(spec.metadata)
-    head = _format_chunks(spec, frames) + metadata.header + struct.pack(">4sI8x", b"SSND", _SOUND_FIELDS_BYTES + size)
+    head = _format_chunks(spec, frames, kind) + metadata.header
+    head += struct.pack(">4sI8x", b"SSND", _SOUND_FIELDS_BYTES + size)
     trailer = bytes(size % 2) + metadata.trailer
-    # Only AIFF-C holds float.
-    kind = b"AIFF" if spec.unit else b"AIFC"
     form = struct.pack(">4sI4s", b"FORM", len(kind) + len(head) + size + len(trailer), kind)
     return Wrapping(form + head, trailer, metadata.lost)
 
 
-def _format_chunks(spec: OutputSpec, frames: int) -> bytes:
+def _format_chunks(spec: OutputSpec, frames: int, kind: bytes) -> bytes:
     fraction, exponent = math.frexp(spec.rate)
     common = _COMMON.pack(spec.channels, frames, spec.bits, _EXPONENT_BIAS + exponent - 1, int(fraction * 2**64))
-    if spec.unit:
+    if kind == b"AIFF":
         return packed(b"COMM", common, "big")
-    compression = b"fl%d\0\0" % spec.bits
+    compression = b"NONE\0\0" if spec.unit else b"fl%d\0\0" % spec.bits
     return packed(b"FVER", struct.pack(">I", _AIFC_VERSION), "big") + packed(b"COMM", common + compression, "big")

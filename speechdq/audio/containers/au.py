@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from speechdq.audio.chunks import Chunk, Chunks
 from speechdq.audio.coded import AdpcmSource, coded_source
 from speechdq.audio.file import File
-from speechdq.audio.lengths import UNKNOWN_SIZE, true_size
+from speechdq.audio.lengths import UNKNOWN_SIZE, true_extent
 from speechdq.audio.metadata import Metadata
 from speechdq.audio.output import OutputSpec, Wrapping
 from speechdq.audio.raw import RawLayout
@@ -37,7 +37,7 @@ def open_source(file: File) -> Source | None:
         return None
     offset = max(offset, _HEADER_BYTES)
     metadata = _metadata(file.read(_HEADER_BYTES, min(offset - _HEADER_BYTES, _MOST_TEXT_BYTES)))
-    size = true_size(Chunks(file, "big"), Chunk(b"", offset, size), stated_end=None)
+    size, metadata.appendix = true_extent(Chunks(file, "big"), Chunk(b"", offset, size), stated_end=None)
     header = Header(name=file.name, container="AU", encoding="g726", rate=rate, channels=channels, metadata=metadata)
     data = partial(file.pieces, offset, size)
     if code in _ENCODINGS:

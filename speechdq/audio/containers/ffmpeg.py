@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from speechdq.audio import id3
 from speechdq.audio.coded import coded_source
 from speechdq.audio.containers import ffmpeg_times
+from speechdq.audio.containers.ffmpeg_metadata import metadata_of
 from speechdq.audio.file import File, FileView
-from speechdq.audio.metadata import Cue, Metadata, StoredChunk
 from speechdq.audio.raw import RawLayout
 from speechdq.audio.source import Header, Source
 from speechdq.audio.timeline import Timeline
@@ -24,8 +23,7 @@ if TYPE_CHECKING:
 
 _RAW = {"pcm_u8": "u8", "pcm_s8": "s8", "pcm_alaw": "alaw", "pcm_mulaw": "mulaw"}
 _RAW |= {f"pcm_{name}{order}": name for name in ("s16", "s24", "s32", "s64", "f32", "f64") for order in ("le", "be")}
-_CONTAINERS = {"matroska": "MKV", "nistsphere": "NIST", "mov": "MOV"}
-_TECHNICAL_TAGS = {"major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id", "duration"}
+_BRANDS = {b"qt ": "MOV", b"M4A": "M4A", b"M4B": "M4A", b"3gp": "3GP", b"3g2": "3GP"}
 # Playlists and scripts name other files, and an input must stand for itself.
 _INDIRECT = {"concat", "hls", "dash", "imf", "sdp"}
 # FFmpeg also takes pictures and text for video.
@@ -47,14 +45,13 @@ def open_source(file: File) -> Source | None:
             context = tracks[0].codec_context
             header = Header(
                 name=file.name,
-                container=_CONTAINERS.get(name, name.upper()),
+                container=_container_name(name, file),
                 encoding=context.codec.canonical_name,
                 rate=context.sample_rate,
                 channels=context.channels,
-                metadata=_metadata(tracks[0].metadata | container.metadata, file),
+                metadata=metadata_of(container, file),
                 video_file=file,
             )
-            _add_chapters_and_covers(container, header)
             coding = _coding(header.encoding, context, container.demux(tracks[0]), file.is_by_ffmpeg)
             track_count = len(tracks)
     except (av.FFmpegError, OSError):
@@ -68,31 +65,15 @@ def open_source(file: File) -> Source | None:
     return _coded(header, coding, file)
 
 
-def _metadata(tags: dict[str, str], file: File) -> Metadata:
-    if size := id3.tag_size(file.read(0, id3.HEADER_BYTES)):
-        # FFmpeg may take what a player has noted for itself for the user's comment.
-        tags = {key: value for key, value in tags.items() if not key.lower().startswith(("comment", "itun"))}
-        tags["comment"] = id3.texts_in(file.read(0, size)).get("comment", "")
-    metadata = Metadata()
-    for key, value in tags.items():
-        says_nothing = key.lower() in _TECHNICAL_TAGS or (key, value) == ("language", "und")
-        if not says_nothing:
-            metadata.add_tag(key, value)
-    return metadata
-
-
-def _add_chapters_and_covers(container: Any, header: Header) -> None:
-    for chapter in container.chapters():
-        frame = round(chapter["start"] * chapter["time_base"] * header.rate)
-        if 0 <= frame < 2**32:
-            header.metadata.cues.append(Cue(frame, chapter["metadata"].get("title", "")))
-    # The picture itself is not needed: only a video output can hold it, and that copies it from the file.
-    if any(map(is_cover, container.streams.video)):
-        header.metadata.chunks.append(StoredChunk(b"pict", b""))
-
-
-def is_cover(stream: Any) -> bool:
-    return bool(stream.disposition & stream.disposition.attached_pic)
+def _container_name(format_name: str, file: File) -> str:
+    """FFmpeg has one reader for MOV and its kin, and one for Matroska and WebM."""
+    head = file.read(0, 64)
+    if format_name == "mov":
+        brand = head[8:11] if head[4:8] == b"ftyp" else b"qt "
+        return _BRANDS.get(brand, "MP4")
+    if format_name == "matroska":
+        return "WebM" if b"webm" in head else "MKV"
+    return "NIST" if format_name == "nistsphere" else format_name.upper()
 
 
 def _coding(name: str, context: Any, packets: Iterator[Any], by_ffmpeg: bool) -> RawLayout | Codec | None:
@@ -194,8 +175,9 @@ class _Decoded(Source):
                 damaged += 1
                 continue
             for frame in frames:
-                timeline.add(ffmpeg_times.stamp_of(frame), frame.samples)
-                yield self._samples(frame)
+                samples = self._samples(frame)[: ffmpeg_times.unpadded_length(frame, packet)]
+                timeline.add(ffmpeg_times.stamp_of(frame), len(samples))
+                yield samples
         if damaged:
             self.warn(f"has {damaged} packet(s) of {self.encoding} that cannot be decoded: look for a better copy")
 

@@ -1,5 +1,6 @@
 """The times of the packets that FFmpeg reads, and whether they reach the end that their file states."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,10 @@ _FORMATS_WITH_LENGTH = {"matroska", "mov", "avi", "flac", "flv", "asf", "caf"}
 # A codec's delay and padding, and a last frame of unknown length, account for less.
 _LEAST_MISSING_SECONDS = 0.25
 _MP3_HEAD_BYTES = 256
+# In frames. What lies further beyond a stated end is sound, and the end is wrong.
+_MOST_PADDING = 3072
+# A track's length is often rounded to this, where that of its last packet is exact.
+_ROUNDING_SECONDS = 0.001
 
 
 def new_timeline(rate: int) -> Timeline:
@@ -25,6 +30,24 @@ def new_timeline(rate: int) -> Timeline:
 
 def stamp_of(frame: Any) -> int | None:
     return None if frame.time is None else round(frame.time * frame.sample_rate)
+
+
+def unpadded_length(frame: Any, packet: Any) -> int:
+    """A lossy coder fills up its last frame. In MP4 and its kin, FFmpeg decodes that padding too."""
+    track = packet.stream
+    if not track.container.format.name.startswith("mov") or None in (frame.pts, packet.duration) or not track.duration:
+        return frame.samples
+    start = track.start_time or 0
+    end = start + track.duration
+    frames_per_tick = track.time_base * frame.sample_rate
+    # iTunes notes the delay, the padding and the true length.
+    if gapless := re.match(r"(?: *[0-9A-F]{8}){3} ([0-9A-F]{16})", track.container.metadata.get("iTunSMPB", "")):
+        end = start + int(gapless[1], 16) / frames_per_tick
+    elif abs(packet.pts + packet.duration - end) * track.time_base <= _ROUNDING_SECONDS:
+        end = packet.pts + packet.duration
+    left = round((end - frame.pts) * frames_per_tick)
+    is_padding = -_MOST_PADDING < left < frame.samples
+    return max(left, 0) if is_padding else frame.samples
 
 
 def add_packet(timeline: Timeline, packet: Any, frames: int) -> None:

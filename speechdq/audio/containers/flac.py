@@ -2,10 +2,11 @@
 
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from speechdq.audio.file import File
-from speechdq.audio.metadata import Loop, Metadata, StoredChunk
+from speechdq.audio.metadata import Metadata, StoredChunk
 from speechdq.audio.text import as_text, as_utf8, unreadable_letters
 
 _STREAM_INFO = 0
@@ -32,15 +33,9 @@ def read_metadata(file: File) -> Metadata:
             metadata.chunks.append(StoredChunk(_CARRIED[block.kind], block.body))
         if block.kind == _COMMENTS:
             _read_comments(block.body, metadata)
-    try:
+    with suppress(ValueError):
         metadata.channel_mask = int(metadata.tags.pop(_MASK_TAG, "0"), 16) & 0xFFFF_FFFF
-        start = int(metadata.tags["loopstart"])
-        stop = start + int(metadata.tags["looplength"])
-    except (KeyError, ValueError):
-        return metadata
-    if 0 <= start < stop < 2**32:
-        metadata.loops.append(Loop(start, stop))
-        del metadata.tags["loopstart"], metadata.tags["looplength"]
+    metadata.take_loop_from_tags()
     return metadata
 
 
@@ -55,22 +50,22 @@ def _read_comments(body: bytes, metadata: Metadata) -> None:
 
 
 def cannot_hold(metadata: Metadata) -> set[str]:
-    lost = unreadable_letters(metadata.tags)
-    if metadata.origin == "FLAC":
-        return lost
-    held = {"the channel mask"}
-    if len(metadata.loops) == 1:
+    held = {"the channel mask"} | {chunk.title for chunk in _carried(metadata)}
+    if metadata.tags_with_loop() != metadata.tags:
         held.add("loop points")
-    return lost | (metadata.parts() - held)
+    return unreadable_letters(metadata.tags) | (metadata.parts() - held)
+
+
+def _carried(metadata: Metadata) -> list[StoredChunk]:
+    return [chunk for chunk in metadata.chunks if metadata.origin == "FLAC" and chunk.name in _CARRIED.values()]
 
 
 def with_metadata(coded: File, metadata: Metadata) -> Iterator[bytes]:
     """The bytes of a FLAC file, with these blocks in place of its own."""
     old_blocks = list(_blocks(coded))
     blocks = [_Block(_STREAM_INFO, old_blocks[0].body), _Block(_COMMENTS, _comments(metadata))]
-    if metadata.origin == "FLAC":
-        kinds = {name: kind for kind, name in _CARRIED.items()}
-        blocks += [_Block(kinds[chunk.name], chunk.body) for chunk in metadata.chunks]
+    kinds = {name: kind for kind, name in _CARRIED.items()}
+    blocks += [_Block(kinds[chunk.name], chunk.body) for chunk in _carried(metadata)]
 
     yield b"fLaC"
     for number, block in enumerate(blocks, 1):
@@ -81,14 +76,9 @@ def with_metadata(coded: File, metadata: Metadata) -> Iterator[bytes]:
 
 
 def _comments(metadata: Metadata) -> bytes:
-    tags = dict(metadata.tags)
+    tags = metadata.tags_with_loop()
     if metadata.channel_mask:
         tags[_MASK_TAG] = f"{metadata.channel_mask:#06x}"
-    if metadata.loops:
-        # These are the tags that games read.
-        loop = metadata.loops[0]
-        tags["loopstart"] = str(loop.start)
-        tags["looplength"] = str(loop.stop - loop.start)
     body = struct.pack("<II", 0, len(tags))
     for name, value in tags.items():
         key = _TAG_NAMES.get(name, name).upper().replace("=", "_").encode("ascii", "replace")

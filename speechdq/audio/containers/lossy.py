@@ -1,5 +1,6 @@
-"""MP3, Opus and M4A as outputs. Cue points become chapters."""
+"""MP3, Opus, M4A and Ogg Vorbis as outputs. Cue points become chapters."""
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -8,35 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from speechdq._support.files import atomic_write
+from speechdq.audio.containers import ffmpeg
+from speechdq.audio.containers.ffmpeg_output import open_output
 from speechdq.audio.containers.sound_track import Encoder, SoundTrack
+from speechdq.audio.file import File
+from speechdq.audio.libsndfile import open_sound
 from speechdq.audio.output import OutputSpec, SayLost, Sink
-from speechdq.audio.text import as_utf8, unreadable_letters
+from speechdq.audio.text import as_utf8
 
-# MP4 has a place for a fixed set of tags. These are FFmpeg's names for them.
-_MP4_TAGS = {
-    "title", "artist", "album_artist", "album", "composer", "date", "comment", "genre", "copyright", "grouping",
-    "lyrics", "track", "disc", "encoding_tool", "show", "episode_id", "network", "synopsis", "compilation",
-}  # fmt: skip
-_MP4_FORMATS = ("mp4", "ipod")
-
-
-def add_tags(output: Any, spec: OutputSpec) -> set[str]:
-    """Returns what has no place there, in words."""
-    tags = {name: as_utf8(value).decode() for name, value in spec.metadata.tags.items()}
-    lost = unreadable_letters(spec.metadata.tags)
-    if output.format.name in _MP4_FORMATS:
-        if "software" in tags:
-            tags["encoding_tool"] = tags.pop("software")
-        lost |= {f"the {name} tag" for name in tags.keys() - _MP4_TAGS}
-    output.metadata.update(tags)
-    return lost
+# From 0 for the best to 1 for the smallest.
+_VORBIS = {"format": "OGG", "subtype": "VORBIS", "compression_level": 0.1}
+# The Vorbis encoder puts a whole write on the stack.
+_MOST_FRAMES_PER_WRITE = 2**12
 
 
 @contextmanager
 def sink(format_name: str, encoder: Encoder, path: Path, spec: OutputSpec, say_lost: SayLost) -> Iterator[Sink]:
-    import av
-
     position = 0
 
     def write(block: np.ndarray) -> None:
@@ -45,17 +33,32 @@ def sink(format_name: str, encoder: Encoder, path: Path, spec: OutputSpec, say_l
             track.write(block, position)
             position += len(block)
 
-    # Windows shows no ID3 tags of a later version.
-    options = {"id3v2_version": "3"} if format_name == "mp3" else {}
-    with atomic_write(path) as stream, av.open(stream, "w", format=format_name, options=options) as output:
+    with open_output(format_name, path, spec, say_lost) as output:
         track = SoundTrack(output, spec, encoder)
-        lost = add_tags(output, spec) | spec.metadata.parts()
-        if chapters := _chapters(spec):
-            output.set_chapters(chapters)
-            lost.discard("cue points")
-        say_lost(lost - {"the channel mask"})
+        output.set_chapters(_chapters(spec))
         yield write
         track.finish()
+
+
+@contextmanager
+def vorbis_sink(path: Path, spec: OutputSpec, say_lost: SayLost) -> Iterator[Sink]:
+    """Only libsndfile has the reference encoder, but it knows few tags. So FFmpeg wraps its packets anew."""
+
+    def write(block: np.ndarray) -> None:
+        for start in range(0, len(block), _MOST_FRAMES_PER_WRITE):
+            sound.write(np.ascontiguousarray(block[start : start + _MOST_FRAMES_PER_WRITE]))
+
+    with open_output("ogg", path, spec, say_lost) as output, tempfile.TemporaryFile(dir=path.parent) as coded:
+        with open_sound(coded, mode="w", samplerate=spec.rate, channels=spec.channels, **_VORBIS) as sound:
+            yield write
+        coded.flush()
+        with ffmpeg.opened(File(str(path), coded)) as untagged:
+            track = output.add_stream_from_template(untagged.streams.audio[0])
+            output.set_chapters(_chapters(spec))
+            for packet in untagged.demux():
+                if packet.size:
+                    packet.stream = track
+                    output.mux(packet)
 
 
 def _chapters(spec: OutputSpec) -> list[Any]:

@@ -2,28 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import islice, pairwise, takewhile
-from typing import NamedTuple
+from itertools import islice, pairwise, starmap
 
+from speechdq.audio.containers.rtp_scanning import MOST_LOST_PACKETS, STAMP_STEPS, Packet, Scanner, shortest_step
 from speechdq.audio.file import File
+from speechdq.audio.raw import RawLayout
 from speechdq.audio.timeline import Timeline
+from speechdq.errors import AudioError
 
-_HEADER_BYTES = 12
-_SEQUENCE = slice(2, 4)
-_STAMP = slice(4, 8)
-_SENDER = slice(8, 12)
-_VERSION_MASK = 0xC0
-_VERSION_2 = 0x80
-_HAS_PADDING = 0x20
-_HAS_EXTENSION = 0x10
-_ENCODINGS = {0: "mulaw", 8: "alaw"}
-# More than any network carries in one packet.
-_LONGEST_PACKET = 2048
-# Two seconds of a call. After a longer gap, the search starts afresh.
-_MOST_LOST_PACKETS = 100
+_LAWS = {0: "mulaw", 8: "alaw"}
+_G711_RATE_HZ = 8000
 # So many of the first headers, each numbered one higher than another, are no accident of the sound.
-_FIRST_PACKETS = 8
+_FIRST_PACKETS = 12
 _SUCCESSORS_TO_BE_SURE = 2
 # Comfort noise, and the keys that were pressed. The latter have no fixed type, but four bytes for each.
 _COMFORT_NOISE = (13, 19)
@@ -31,149 +21,143 @@ _FIRST_DYNAMIC_TYPE = 96
 _EVENT_BYTES = 4
 # A caller may be on hold for minutes, with nothing sent.
 _LONGEST_GAP_SECONDS = 300
+# Where one sender takes over from another, a few late packets mingle. Two that speak at once take turns throughout.
+_MOST_TURNS_PER_SENDER = 4
+# Half a second. After so many packets of others, a sender has come back, and is not late.
+_MOST_OVERTAKING_PACKETS = 25
 
 
-class _Packet(NamedTuple):
-    """``number`` and ``stamp`` do not wrap round. ``offset`` and ``size`` are those of its payload in the file."""
+class _Run:
+    """Packets of one sender and one count, by their numbers. Those and the stamps do not wrap round."""
 
-    number: int
-    stamp: int
-    payload_type: int
-    offset: int
-    size: int
-
-    @property
-    def holds_sound(self) -> bool:
-        is_event = self.payload_type >= _FIRST_DYNAMIC_TYPE and self.size <= _EVENT_BYTES
-        return self.size > 0 and not is_event and self.payload_type not in _COMFORT_NOISE
-
-
-class Packets:
-    """Those of the sound, each once, in the order in which they were sent."""
-
-    def __init__(self, file: File, received: list[_Packet]) -> None:
+    def __init__(self, file: File, first: Packet) -> None:
         self._file = file
-        with_sound = [packet for packet in received if packet.holds_sound]
-        types = Counter(packet.payload_type for packet in with_sound)
-        payload_type = max(types, key=types.__getitem__, default=-1)
-        by_number = {packet.number: packet for packet in with_sound if packet.payload_type == payload_type}
-        self._packets = sorted(by_number.values())
-        self.encoding = _ENCODINGS.get(payload_type)
-        self.byte_count = sum(packet.size for packet in self._packets)
-        if others := len(with_sound) - types[payload_type]:
+        self._latest = first
+        self.packets = {first.number: first}
+
+    def takes(self, packet: Packet) -> bool:
+        """False if the sender has started its count anew."""
+        latest = self._latest
+        packet = packet._replace(
+            number=latest.number + shortest_step(latest.number, packet.number, 2**16),
+            stamp=latest.stamp + shortest_step(latest.stamp, packet.stamp, 2**32),
+        )
+        if packet.number > latest.number:
+            self._latest = packet
+        elif not self._is_late_or_repeated(packet):
+            return False
+        self.packets[packet.number] = packet
+        return True
+
+    def _is_late_or_repeated(self, packet: Packet) -> bool:
+        if known := self.packets.get(packet.number):
+            payloads = {self._file.read(one.offset, one.size) for one in (known, packet)}
+            return known.stamp == packet.stamp and len(payloads) == 1
+        return self._latest.number - packet.number < MOST_LOST_PACKETS and packet.stamp < self._latest.stamp
+
+
+class Call:
+    """The packets of the sound, each once, in the order in which they were sent.
+
+    Attributes:
+        encoding: that of ``payloads``, if the packets or the user say. Two laws together become 16-bit samples.
+        rate: if the packets say.
+    """
+
+    def __init__(self, file: File, received: list[Packet], stated_encoding: str | None) -> None:
+        self._file = file
+        with_sound = list(filter(_holds_sound, received))
+        _check_one_direction(file, with_sound)
+        self._packets = [packet for run in _runs(file, with_sound) for packet in sorted(run.packets.values())]
+
+        counts = Counter(packet.payload_type for packet in self._packets)
+        commonest = max(counts, key=counts.__getitem__, default=-1)
+        is_g711 = commonest in _LAWS or (not stated_encoding and bool(counts.keys() & _LAWS))
+        self._types = counts.keys() & _LAWS if is_g711 else {commonest}
+        self._has_both_laws = len(self._types) > 1
+        self.encoding = "s16" if self._has_both_laws else stated_encoding or _LAWS.get(min(self._types))
+        self.rate = _G711_RATE_HZ if is_g711 else None
+        self.byte_count = sum(map(self._byte_count, self._packets))
+        if others := sum(count for kind, count in counts.items() if kind not in self._types):
             file.warn(f"has {others} packet(s) in another coding than the rest, which are left silent")
 
     def payloads(self) -> Iterator[bytes]:
-        return (self._file.read(packet.offset, packet.size) for packet in self._packets)
+        for packet in filter(self._byte_count, self._packets):
+            data = self._file.read(packet.offset, packet.size)
+            if self._has_both_laws:
+                data = (2**15 * RawLayout(_LAWS[packet.payload_type], 1).decode(data)).astype("<i2").tobytes()
+            yield data
 
     def timeline(self, rate: int, frames_in: Callable[[int], int]) -> Timeline:
         timeline = Timeline(rate, slack_s=0, longest_gap_s=_LONGEST_GAP_SECONDS)
         byte_count = 0
+        frames = 0
         for packet, following in zip(self._packets, [*self._packets[1:], None], strict=False):
+            # Each sender has a clock of its own.
+            is_senders_last = following is None or following.sender != packet.sender
             # One that lies beyond the next is wrong by itself.
-            is_wild = following is not None and packet.stamp > following.stamp
-            frames = frames_in(byte_count + packet.size) - frames_in(byte_count)
-            timeline.add(None if is_wild else packet.stamp, frames)
-            byte_count += packet.size
+            is_wild = following is not None and not is_senders_last and packet.stamp > following.stamp
+            stamp = None if is_wild else packet.stamp
+            if size := self._byte_count(packet):
+                frames = frames_in(byte_count + size) - frames_in(byte_count)
+                timeline.add(stamp, frames)
+                byte_count += size
+            else:
+                # It is taken to last as long as the packet before it.
+                timeline.add_silence(stamp, frames)
+            if is_senders_last:
+                timeline.forget_clock()
         return timeline
 
-
-@dataclass(frozen=True)
-class _Scanner:
-    """Finds the packets of one sender. Nothing states a packet's length, so each ends where the next header begins."""
-
-    file: File
-    sender: bytes
-
-    def received(self) -> Iterator[_Packet]:
-        """In the order of the file."""
-        last = None
-        for offset, data in self._whole():
-            number = _sequence_number(data)
-            stamp = int.from_bytes(data[_STAMP], "big")
-            if last:
-                advance = _step(last.number, number, 2**16)
-                # A sender that starts its count anew is not late.
-                number = last.number + (advance if advance > -_MOST_LOST_PACKETS else advance % 2**16)
-                stamp = last.stamp + _step(last.stamp, stamp, 2**32)
-            start = _header_length(data)
-            padding = data[-1] if data[0] & _HAS_PADDING else 0
-            last = _Packet(number, stamp, _payload_type(data), offset + start, len(data) - start - padding)
-            yield last
-
-    def _whole(self) -> Iterator[tuple[int, bytes]]:
-        start = 0
-        while len(window := self.file.read(start, _LONGEST_PACKET + _HEADER_BYTES)) >= _HEADER_BYTES:
-            length = self._next_header(window)
-            if length is None:
-                # The last packet; or a stretch that is no packet at all, and is passed over.
-                length = len(window)
-                if length > _LONGEST_PACKET:
-                    start += _LONGEST_PACKET
-                    continue
-            if self._is_header(window):
-                yield start, window[:length]
-            start += length
-
-    def _next_header(self, window: bytes) -> int | None:
-        """A header that is full of zeros also fits a few bytes earlier. The best sequence number tells where it is."""
-        places = self._header_places(window)
-        first = next(places, None)
-        if first is None:
-            return None
-        rivals = [first, *takewhile(lambda place: place < first + _HEADER_BYTES, places)]
-        return min(rivals, key=lambda place: abs(_numbers_ahead(window, window[place:]) - 1))
-
-    def _header_places(self, window: bytes) -> Iterator[int]:
-        """A sender's number such as zero also occurs by chance, and then a near sequence number must confirm it."""
-        starts_with_header = self._is_header(window)
-        found = window.find(self.sender, _SENDER.start + (_HEADER_BYTES if starts_with_header else 1))
-        while found >= 0:
-            candidate = window[found - _SENDER.start :]
-            is_near = abs(_numbers_ahead(window, candidate)) <= _MOST_LOST_PACKETS
-            if self._is_header(candidate) and (is_near or not starts_with_header or self._is_rare):
-                yield found - _SENDER.start
-            found = window.find(self.sender, found + 1)
-
-    @property
-    def _is_rare(self) -> bool:
-        """Whether sound and headers hardly ever hold the sender's number by chance."""
-        return len(set(self.sender)) > 2
-
-    def _is_header(self, data: bytes) -> bool:
-        return data[0] & _VERSION_MASK == _VERSION_2 and data[_SENDER] == self.sender
+    def _byte_count(self, packet: Packet) -> int:
+        """In ``payloads``."""
+        if packet.payload_type not in self._types:
+            return 0
+        return 2 * packet.size if self._has_both_laws else packet.size
 
 
-def find_packets(file: File) -> Packets | None:
-    head = file.read(0, _HEADER_BYTES)
-    if len(head) < _HEADER_BYTES or head[0] & _VERSION_MASK != _VERSION_2:
+def find_call(file: File, stated_encoding: str | None) -> Call | None:
+    first = sorted(islice(Scanner(file).packets(), _FIRST_PACKETS), key=lambda packet: (packet.sender, packet.number))
+    if sum(starmap(_is_successor, pairwise(first))) < _SUCCESSORS_TO_BE_SURE:
         return None
-    scanner = _Scanner(file, head[_SENDER])
-    numbers = sorted(packet.number for packet in islice(scanner.received(), _FIRST_PACKETS))
-    successors = sum(later == earlier + 1 for earlier, later in pairwise(numbers))
-    return Packets(file, list(scanner.received())) if successors >= _SUCCESSORS_TO_BE_SURE else None
+    scanner = Scanner(file)
+    call = Call(file, list(scanner.packets()), stated_encoding)
+    if scanner.skipped_bytes:
+        file.warn(f"has {scanner.skipped_bytes} bytes that belong to no packet, and are left out")
+    return call
 
 
-def _step(earlier: int, later: int, modulus: int) -> int:
-    """The shorter way round from one count to another."""
-    return (later - earlier + modulus // 2) % modulus - modulus // 2
+def _is_successor(earlier: Packet, later: Packet) -> bool:
+    """The faint 8-bit samples of a pause look like headers, but their numbers say nothing of their lengths."""
+    follows = (later.sender, later.number) == (earlier.sender, earlier.number + 1)
+    return follows and later.size == earlier.size and later.stamp - earlier.stamp in STAMP_STEPS
 
 
-def _numbers_ahead(packet: bytes, other: bytes) -> int:
-    return _step(_sequence_number(packet), _sequence_number(other), 2**16)
+def _holds_sound(packet: Packet) -> bool:
+    is_event = packet.payload_type >= _FIRST_DYNAMIC_TYPE and packet.size <= _EVENT_BYTES
+    return packet.size > 0 and not is_event and packet.payload_type not in _COMFORT_NOISE
 
 
-def _sequence_number(packet: bytes) -> int:
-    return int.from_bytes(packet[_SEQUENCE], "big")
+def _check_one_direction(file: File, packets: list[Packet]) -> None:
+    """Without the times of arrival, nothing says how two directions line up."""
+    senders = [packet.sender for packet in packets]
+    turns = sum(earlier != later for earlier, later in pairwise(senders))
+    if turns > _MOST_TURNS_PER_SENDER * len(set(senders)):
+        raise AudioError(
+            f"{file.name} holds {len(set(senders))} senders at once, as the two directions of a call are: "
+            "save each by itself, as in Wireshark by Telephony, RTP, RTP Streams"
+        )
 
 
-def _payload_type(packet: bytes) -> int:
-    return packet[1] & 0x7F
-
-
-def _header_length(packet: bytes) -> int:
-    """A list of further senders may follow the fixed part, and then an extension. Both count in words of four bytes."""
-    length = _HEADER_BYTES + 4 * (packet[0] & 0x0F)
-    if packet[0] & _HAS_EXTENSION:
-        length += 4 + 4 * int.from_bytes(packet[length + 2 : length + 4], "big")
-    return length
+def _runs(file: File, packets: list[Packet]) -> list[_Run]:
+    """In the order in which they began."""
+    runs: list[_Run] = []
+    current: dict[bytes, _Run] = {}
+    last_heard: dict[bytes, int] = {}
+    for place, packet in enumerate(packets):
+        is_still_sending = packet.sender in current and place - last_heard[packet.sender] <= _MOST_OVERTAKING_PACKETS
+        if not (is_still_sending and current[packet.sender].takes(packet)):
+            runs.append(_Run(file, packet))
+            current[packet.sender] = runs[-1]
+        last_heard[packet.sender] = place
+    return runs

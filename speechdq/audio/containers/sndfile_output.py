@@ -1,11 +1,11 @@
-"""Outputs that libsndfile writes: FLAC, Ogg Vorbis, and some old containers."""
+"""Outputs that libsndfile writes: FLAC, and some old containers."""
 
+import io
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import soundfile
 
 from speechdq._support.files import atomic_write
@@ -18,10 +18,6 @@ from speechdq.audio.text import as_utf8, unreadable_letters
 # libsndfile's names for the tags that it can write, by ours.
 _TAGS = {name: name for name in ("title", "copyright", "software", "artist", "comment", "date", "album", "license")}
 _TAGS |= {"genre": "genre", "track": "tracknumber"}
-# From 0 for the best to 1 for the smallest.
-_VORBIS_COMPRESSION = 0.1
-# The Vorbis encoder puts a whole write on the stack.
-_MOST_FRAMES_PER_WRITE = 2**12
 _SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT", 64: "DOUBLE"}
 
 
@@ -38,32 +34,23 @@ def flac_sink(path: Path, spec: OutputSpec, say_lost: SayLost) -> Iterator[Sink]
 
 @contextmanager
 def sink(format_name: str, path: Path, spec: OutputSpec, say_lost: SayLost) -> Iterator[Sink]:
-    is_vorbis = format_name == "OGG"
-    coding = {"subtype": _SUBTYPES[spec.bits]}
-    vorbis = {"subtype": "VORBIS", "compression_level": _VORBIS_COMPRESSION}
-    layout = {"format": format_name, "samplerate": spec.rate, "channels": spec.channels}
+    layout = {"samplerate": spec.rate, "channels": spec.channels, "subtype": _SUBTYPES[spec.bits]}
+    with atomic_write(path) as stream:
+        with open_sound(stream, mode="w", format=format_name, **layout) as sound:
+            say_lost(spec.metadata.parts() | _add_tags(sound.file, spec.metadata.tags))
+            yield lambda block: sound.write(spec.stored(block))
+        stream.seek(0, io.SEEK_END)
+        stream.write(spec.appendix)
 
-    def write(block: np.ndarray) -> None:
-        samples = np.ascontiguousarray(block) if is_vorbis else spec.stored(block)
-        for start in range(0, len(samples), _MOST_FRAMES_PER_WRITE):
-            sound.write(samples[start : start + _MOST_FRAMES_PER_WRITE])
 
-    with (
-        atomic_write(path) as stream,
-        open_sound(stream, mode="w", **layout, **(vorbis if is_vorbis else coding)) as sound,
-    ):
-        lost = spec.metadata.parts() | unreadable_letters(spec.metadata.tags)
-        for name, value in spec.metadata.tags.items():
+def _add_tags(sound: soundfile.SoundFile, tags: dict[str, str]) -> set[str]:
+    """Returns what has no place there, in words."""
+    lost = unreadable_letters(tags)
+    for name, value in tags.items():
+        try:
+            setattr(sound, _TAGS[name], as_utf8(value).decode())
+        except (KeyError, soundfile.LibsndfileError):
             is_our_note = value.startswith("speechdq ")
-            if not (_took_tag(sound.file, name, value) or is_our_note):
+            if not is_our_note:
                 lost.add(f"the {name} tag")
-        say_lost(lost)
-        yield write
-
-
-def _took_tag(sound: soundfile.SoundFile, name: str, value: str) -> bool:
-    try:
-        setattr(sound, _TAGS[name], as_utf8(value).decode())
-    except (KeyError, soundfile.LibsndfileError):
-        return False
-    return True
+    return lost

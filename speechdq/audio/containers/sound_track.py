@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from speechdq.audio.filters import as_frame, layout_of
+from speechdq.audio.filters import as_frame
 from speechdq.audio.output import OutputSpec
 
 _PLAIN_CODECS = {16: "pcm_s16le", 24: "pcm_s24le", 32: "pcm_f32le", 64: "pcm_f64le"}
@@ -37,19 +37,18 @@ class SoundTrack:
         self._output = output
         self._spec = spec
         self._is_lossy = encoder is not None
-        layout = layout_of(spec.channels)
         if encoder:
             self.stream = output.add_stream(
-                encoder.name, spec.rate, dict(encoder.options), layout=layout, bit_rate=encoder.bit_rate(spec)
+                encoder.name, spec.rate, dict(encoder.options), layout=spec.layout, bit_rate=encoder.bit_rate(spec)
             )
         else:
-            self.stream = output.add_stream(_PLAIN_CODECS[spec.bits], rate=spec.rate, layout=layout)
+            self.stream = output.add_stream(_PLAIN_CODECS[spec.bits], rate=spec.rate, layout=spec.layout)
 
     def write(self, block: np.ndarray, position: int) -> None:
         import av
 
         if self._is_lossy:
-            self._output.mux(self.stream.encode(as_frame(block, self._spec.rate, position)))
+            self._output.mux(self.stream.encode(as_frame(block, self._spec.rate, self._spec.layout, position)))
             return
         packet = av.Packet(self._spec.encoded(block, big_endian=False))
         packet.stream = self.stream

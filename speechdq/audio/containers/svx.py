@@ -10,7 +10,7 @@ from speechdq.audio.chunks import Chunks
 from speechdq.audio.coded import coded_source
 from speechdq.audio.containers.aiff_metadata import TEXT_CHUNKS
 from speechdq.audio.file import File
-from speechdq.audio.lengths import true_size
+from speechdq.audio.lengths import true_extent
 from speechdq.audio.metadata import Loop, Metadata
 from speechdq.audio.raw import RawLayout
 from speechdq.audio.source import Header, Source
@@ -41,12 +41,12 @@ def open_source(file: File) -> Source | None:
 
     body = found[b"BODY"]
     stated_end = 8 + int.from_bytes(head[4:8], "big")
-    size = true_size(chunks, body, stated_end)
+    size, appendix = true_extent(chunks, body, stated_end)
     # In a file that is cut short, the channels still start where the header puts them.
     full_size = max(size, body.size) if channels > 1 else size
     channel_bytes = layout.frames_in(full_size) * layout.sample_bytes
 
-    metadata = Metadata()
+    metadata = Metadata(appendix=appendix)
     if 0 < repeated <= 2**31 - once:
         metadata.loops.append(Loop(once, once + repeated))
     for chunk in chunks.others(_FIRST_CHUNK, body, stated_end):

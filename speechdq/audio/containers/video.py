@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from speechdq._support.files import atomic_write
 from speechdq.audio.containers import ffmpeg, ffmpeg_times
-from speechdq.audio.containers.lossy import add_tags
+from speechdq.audio.containers.ffmpeg_metadata import is_cover
+from speechdq.audio.containers.ffmpeg_output import open_output
 from speechdq.audio.containers.sound_track import AAC, SoundTrack
 from speechdq.audio.file import File
 from speechdq.audio.output import OutputSpec, SayLost, Sink
@@ -21,31 +21,22 @@ from speechdq.errors import OutputError
 _LOSSLESS_FORMATS = {".mkv": "matroska", ".mov": "mov", ".avi": "avi"}
 # Players want sound and picture interleaved in small pieces.
 _PACKET_SECONDS = 0.1
-
-
-def _cannot_hold(spec: OutputSpec, format_name: str) -> set[str]:
-    """Chapters and covers are copied from an original, where the container has a place for them."""
-    lost = spec.metadata.parts()
-    if spec.original and format_name != "avi":
-        lost -= {"cue points", "pictures"}
-    return lost
+# HEVC as Apple's players want it, where FFmpeg would write hev1. The second is Dolby Vision's, for MP4 only.
+_APPLES_TAGS = ("hvc1", "dvh1")
 
 
 @contextmanager
 def sink(format_name: str, path: Path, spec: OutputSpec, say_lost: SayLost) -> Iterator[Sink]:
     import av
 
-    with atomic_write(path) as stream, ExitStack() as stack:
+    with ExitStack() as stack:
         original = stack.enter_context(_opened_for_copying(spec.original)) if spec.original else None
         try:
-            with av.open(stream, "w", format=format_name, **ffmpeg.keeping_any_bytes()) as output:
-                remuxer = _Remuxer(original, output, spec)
-                say_lost(_cannot_hold(spec, format_name) | remuxer.lost)
+            with open_output(format_name, path, spec, lambda lost: say_lost(lost | remuxer.lost)) as output:
+                remuxer: _Remuxer = _Remuxer(original, output, spec)
                 yield remuxer.write
                 remuxer.finish()
         except (av.FFmpegError, _UnfitError) as error:
-            if isinstance(error, OSError):
-                raise
             reason = getattr(error, "strerror", error)
             fitting = [
                 suffix
@@ -58,7 +49,7 @@ def sink(format_name: str, path: Path, spec: OutputSpec, say_lost: SayLost) -> I
 
 def has_picture(file: File) -> bool:
     with ffmpeg.opened(file) as container:
-        return not all(map(ffmpeg.is_cover, container.streams.video))
+        return not all(map(is_cover, container.streams.video))
 
 
 def _holds_picture(format_name: str, spec: OutputSpec) -> bool:
@@ -73,6 +64,18 @@ def _holds_picture(format_name: str, spec: OutputSpec) -> bool:
     except (av.FFmpegError, _UnfitError):
         return False
     return True
+
+
+def _try_alone(stream: Any, format_name: str) -> None:
+    """Raises a ValueError for a coding that FFmpeg refuses only once it writes, such as FLAC in MOV."""
+    import av
+
+    try:
+        with av.open(io.BytesIO(), "w", format_name) as output:
+            output.add_stream_from_template(stream, opaque=True)
+            output.start_encoding()
+    except av.FFmpegError:
+        raise ValueError from None
 
 
 def _opened_for_copying(file: File) -> AbstractContextManager[Any]:
@@ -98,7 +101,7 @@ class _Remuxer:
         self._position = 0
         self._reached_s = -np.inf
         self._origin_s = Fraction(0)
-        self.lost = add_tags(output, spec)
+        self.lost: set[str] = set()
         if original is None:
             self._sound = self._add_sound()
             return
@@ -128,12 +131,14 @@ class _Remuxer:
         return SoundTrack(self._output, self._spec, AAC if self._output.format.name == "mp4" else None)
 
     def _add_copy(self, stream: Any) -> None:
-        is_picture = stream.type == "video" and not ffmpeg.is_cover(stream)
+        is_picture = stream.type == "video" and not is_cover(stream)
         is_unfit_attachment = stream.type == "attachment" and self._output.format.name != "matroska"
         try:
             is_unknown = stream.type != "attachment" and stream.codec_context is None
             if stream.type == "data" or is_unfit_attachment or is_unknown:
                 raise ValueError
+            if stream.type == "audio":
+                _try_alone(stream, self._output.format.name)
             # "opaque" takes the codec as it was read, so that FFmpeg needs no encoder for it.
             copy = self._output.add_stream_from_template(stream, opaque=True)
         except ValueError:
@@ -144,6 +149,9 @@ class _Remuxer:
             return
         copy.metadata.update(stream.metadata)
         copy.disposition = stream.disposition.value
+        if is_picture and self._output.format.name in ("mp4", "mov") and stream.codec_context.codec_tag in _APPLES_TAGS:
+            is_mp4 = self._output.format.name == "mp4"
+            copy.codec_context.codec_tag = stream.codec_context.codec_tag if is_mp4 else _APPLES_TAGS[0]
         if is_picture and self._output.format.name == "avi" and stream.guessed_rate:
             # AVI has a slot for every tick of a stream's clock.
             copy.time_base = 1 / stream.guessed_rate

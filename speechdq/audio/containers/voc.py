@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from speechdq.audio.coded import coded_source
 from speechdq.audio.file import CUT_SHORT, File
+from speechdq.audio.lengths import appendix_from
 from speechdq.audio.metadata import Cue, Loop, Metadata
 from speechdq.audio.raw import RawLayout
 from speechdq.audio.source import Header, Source, check_limits
@@ -123,6 +124,7 @@ class _Chain:
                 size = max(0, file.size - offset)
             self._take(kind, offset, size)
             offset += size
+        self.metadata.appendix = appendix_from(file, offset + 1)
 
     def _take(self, kind: int, offset: int, size: int) -> None:
         fields = self._file.read(offset, 12).ljust(12, b"\0")

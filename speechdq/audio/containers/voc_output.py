@@ -45,7 +45,7 @@ def sink(path: Path, spec: OutputSpec, say_lost: SayLost) -> Iterator[Sink]:
         stream.write(_HEADER)
         yield write
         texts = [_block(Block.TEXT, as_bytes(text) + b"\0") for text in spec.metadata.tags.values()]
-        stream.writelines([before_frame.pop(position, b""), *texts, bytes([Block.END])])
+        stream.writelines([before_frame.pop(position, b""), *texts, bytes([Block.END]), spec.appendix])
 
 
 def _marks(metadata: Metadata, frames: int) -> dict[int, bytes]:

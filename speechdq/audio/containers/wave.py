@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from speechdq.audio.chunks import Chunks, packed, records
+from speechdq.audio.chunks import ByteOrder, Chunks, packed, records
 from speechdq.audio.coded import coded_source
 from speechdq.audio.containers import wave_metadata
 from speechdq.audio.file import File
-from speechdq.audio.lengths import UNKNOWN_SIZE, true_size
+from speechdq.audio.lengths import UNKNOWN_SIZE, true_extent
 from speechdq.audio.output import OutputSpec, Wrapping
 from speechdq.audio.raw import LOW_24_OF_32, RawLayout
 from speechdq.audio.source import Header, Source
@@ -38,7 +38,7 @@ _ENCODINGS = {
     (_FLOAT, 32): "f32", (_FLOAT, 64): "f64",
 }  # fmt: skip
 _LAWS = {_ALAW: "alaw", _MULAW: "mulaw"}
-_GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
+_GUID_TAIL = bytes.fromhex("800000aa00389b71")
 # What sox declares on a pipe. Readers that do not know the convention still take it for a long file.
 _UNKNOWN_STREAM_BYTES = 0x7FFF_F000
 # The body of RF64's chunk of 64-bit sizes.
@@ -62,7 +62,7 @@ class _Format:
     bits: int
     extra: bytes = b""
     channel_mask: int = 0
-    is_extensible: bool = False
+    container: str = "WAV"
 
 
 def open_source(file: File) -> Source | None:
@@ -100,12 +100,13 @@ def open_source(file: File) -> Source | None:
         container = "W64"
         stated_size = int.from_bytes(head[16:24], "little")
     else:
-        container = "WAVEX" if stated.is_extensible else "WAV"
+        container = "RIFX" if big_endian else stated.container
         stated_size = int.from_bytes(head[4:8], chunks.order)
     # Only Wave64 counts the file's first name and size into that size.
     stated_end = stated_size if is_wave64 else 8 + stated_size
     odd_frames = coding.block_bytes == stated.channels and isinstance(coding, RawLayout) and stated.channels % 2 == 1
-    samples = samples._replace(size=true_size(chunks, samples, stated_end, odd_frames=odd_frames))
+    size, appendix = true_extent(chunks, samples, stated_end, odd_frames=odd_frames)
+    samples = samples._replace(size=size)
 
     metadata = wave_metadata.read(chunks.others(first_chunk, samples, stated_end), chunks.order)
     header = Header(
@@ -114,7 +115,7 @@ def open_source(file: File) -> Source | None:
         rate=stated.rate,
         channels=stated.channels,
         frames=int.from_bytes(chunks.body(found.get(b"fact"))[:4], chunks.order) or None,
-        metadata=replace(metadata, channel_mask=stated.channel_mask),
+        metadata=replace(metadata, channel_mask=stated.channel_mask, appendix=appendix),
     )
     return coded_source(header, coding, partial(file.pieces, samples.offset, samples.size), samples.size)
 
@@ -136,7 +137,7 @@ def _read_format(body: bytes, big_endian: bool) -> _Format:
         return stated
     # The true tag is the start of a GUID.
     channel_mask, tag = struct.unpack_from(">II" if big_endian else "<IH", body, 20)
-    return replace(stated, tag=tag, channel_mask=channel_mask, extra=b"", is_extensible=True)
+    return replace(stated, tag=tag, channel_mask=channel_mask, extra=b"", container="WAVEX")
 
 
 def _raw_layout(stated: _Format, big_endian: bool, pieces: Iterable[bytes]) -> RawLayout | None:
@@ -191,10 +192,15 @@ def _adpcm(stated: _Format, by_ffmpeg: bool) -> Codec | None:
     return microsoft.Microsoft(channels=channels, block_align=block_align, predictors=predictors)
 
 
-def wrap(spec: OutputSpec, frames: int | None) -> Wrapping:
-    """``frames`` is None while that is unknown. A live stream's header has room to become an RF64 one."""
-    metadata = wave_metadata.written(spec.metadata, spec.rate)
-    before = metadata.header + _format_chunks(spec, frames or 0)
+def wrap(spec: OutputSpec, frames: int | None, kind: str = "WAV") -> Wrapping:
+    """``frames`` is None while that is unknown. A live stream's header has room to become an RF64 one.
+
+    Args:
+        kind: ``WAV``, ``WAVEX``, ``RIFX`` or ``RF64``. The first takes another's form only where it must.
+    """
+    order: ByteOrder = "big" if kind == "RIFX" else "little"
+    metadata = wave_metadata.written(spec.metadata, spec.rate, order)
+    before = metadata.header + _format_chunks(spec, frames or 0, order, is_extensible=kind == "WAVEX")
     if frames is None:
         size = _UNKNOWN_STREAM_BYTES - _UNKNOWN_STREAM_BYTES % spec.frame_bytes
         after = b""
@@ -204,29 +210,32 @@ def wrap(spec: OutputSpec, frames: int | None) -> Wrapping:
 
     total = len(b"WAVE") + len(before) + 8 + size + len(after)
     total_as_rf64 = total + 8 + _DS64_BYTES
-    if total_as_rf64 >= UNKNOWN_SIZE:
+    if total_as_rf64 >= UNKNOWN_SIZE or kind == "RF64":
         sizes = packed(b"ds64", struct.pack("<QQQI", total_as_rf64, size, frames, 0), "little")
         unknown = UNKNOWN_SIZE.to_bytes(4, "little")
         return Wrapping(b"RF64" + unknown + b"WAVE" + sizes + before + b"data" + unknown, after, metadata.lost)
     is_live_into_file = spec.frames is None and frames is not None
-    room = packed(b"JUNK", bytes(_DS64_BYTES), "little") if is_live_into_file else b""
-    opening = struct.pack("<4sI4s", b"RIFF", total + len(room), b"WAVE")
-    return Wrapping(opening + room + before + struct.pack("<4sI", b"data", size), after, metadata.lost)
+    room = packed(b"JUNK", bytes(_DS64_BYTES), order) if is_live_into_file else b""
+    opening = (b"RIFX" if kind == "RIFX" else b"RIFF") + (total + len(room)).to_bytes(4, order) + b"WAVE"
+    return Wrapping(opening + room + before + b"data" + size.to_bytes(4, order), after, metadata.lost)
 
 
-def _format_chunks(spec: OutputSpec, frames: int) -> bytes:
+def _format_chunks(spec: OutputSpec, frames: int, order: ByteOrder, *, is_extensible: bool) -> bytes:
+    def fields(layout: str, *values: int) -> bytes:
+        return struct.pack((">" if order == "big" else "<") + layout, *values)
+
     tag = _PCM if spec.unit else _FLOAT
     mask = spec.metadata.channel_mask
-    layout = struct.pack("<HIIHH", spec.channels, spec.rate, spec.rate * spec.frame_bytes, spec.frame_bytes, spec.bits)
-    if mask:
-        extension = struct.pack("<HIH", spec.bits, mask, tag) + _GUID_TAIL
-        body = struct.pack("<H", _EXTENSIBLE) + layout + struct.pack("<H", len(extension)) + extension
+    layout = fields("HIIHH", spec.channels, spec.rate, spec.rate * spec.frame_bytes, spec.frame_bytes, spec.bits)
+    if mask or is_extensible:
+        extension = fields("HIIHH", spec.bits, mask, tag, 0, 0x10) + _GUID_TAIL
+        body = fields("H", _EXTENSIBLE) + layout + fields("H", len(extension)) + extension
     elif tag == _FLOAT:
         # Every coding but PCM states the length of its extension, and has a fact chunk.
-        body = struct.pack("<H", tag) + layout + struct.pack("<H", 0)
+        body = fields("H", tag) + layout + fields("H", 0)
     else:
-        body = struct.pack("<H", tag) + layout
-    chunks = packed(b"fmt ", body, "little")
+        body = fields("H", tag) + layout
+    chunks = packed(b"fmt ", body, order)
     if tag == _FLOAT:
-        chunks += packed(b"fact", struct.pack("<I", min(frames, UNKNOWN_SIZE)), "little")
+        chunks += packed(b"fact", fields("I", min(frames, UNKNOWN_SIZE)), order)
     return chunks

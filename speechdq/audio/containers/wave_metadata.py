@@ -16,13 +16,14 @@ _INFO = {
 }  # fmt: skip
 # These describe the old samples, or nothing.
 _OUTDATED = {b"fmt ", b"fact", b"data", b"ds64", b"peak", b"levl", b"md5 ", b"junk", b"pad ", b"fllr"}
+# Chunks can go back as they are only into a file of their own byte order.
+_KINDS = {"little": "WAV", "big": "RIFX"}
 _MIDDLE_C = 60
 _ALTERNATING_LOOP = 1
 
 
 def read(found: Iterable[StoredChunk], order: ByteOrder) -> Metadata:
-    # Only chunks that are laid out as in plain WAV can go back into one as they are.
-    metadata = Metadata(origin="WAV" if order == "little" else "RIFX")
+    metadata = Metadata(origin=_KINDS[order])
     cue_frames: dict[int, int] = {}
     cue_labels: dict[int, str] = {}
     for stored_name, body in found:
@@ -61,18 +62,19 @@ def _loops_in(body: bytes, order: ByteOrder) -> list[Loop]:
     return [Loop(start, last + 1, alternates=kind == _ALTERNATING_LOOP) for kind, start, last in loops]
 
 
-def written(metadata: Metadata, rate: int) -> Wrapping:
+def written(metadata: Metadata, rate: int, order: ByteOrder) -> Wrapping:
     """The chunks before the samples and after them. Most go after, where old readers expect them."""
-    chunks = metadata.chunks_for("WAV")
+    kind = _KINDS[order]
+    chunks = metadata.chunks_for(kind)
     lost = metadata.parts() - {"cue points", "loop points", "the channel mask"} - {chunk.title for chunk in chunks}
-    if metadata.origin != "WAV":
+    if metadata.origin != kind:
         chunks += _cue_chunks(metadata.cues) + _loop_chunks(metadata.loops, rate)
 
     keys = {name: key for key, name in _INFO.items()}
     keys |= {name: name.upper().encode() for name in metadata.tags if _is_info_key(name, metadata.origin)}
     info = [StoredChunk(keys[name], as_bytes(value) + b"\0") for name, value in metadata.tags.items() if name in keys]
     if info:
-        chunks.append(StoredChunk(b"LIST", b"INFO" + _joined(info)))
+        chunks.append(StoredChunk(b"LIST", b"INFO" + _joined(info, order)))
     other_tags = {name: value for name, value in metadata.tags.items() if name not in keys}
     if any(chunk.is_id3 for chunk in chunks):
         lost |= {f"the {name} tag" for name in other_tags.keys() - metadata.id3_texts()}
@@ -82,7 +84,7 @@ def written(metadata: Metadata, rate: int) -> Wrapping:
 
     before = [chunk for chunk in chunks if chunk.name == b"bext"]
     after = [chunk for chunk in chunks if chunk.name != b"bext"]
-    return Wrapping(_joined(before), _joined(after), lost)
+    return Wrapping(_joined(before, order), _joined(after, order), lost)
 
 
 def _is_info_key(name: str, origin: str) -> bool:
@@ -101,7 +103,7 @@ def _cue_chunks(cues: list[Cue]) -> list[StoredChunk]:
             labels.append(StoredChunk(b"labl", struct.pack("<I", number) + as_bytes(cue.label) + b"\0"))
     chunks = [StoredChunk(b"cue ", points)]
     if labels:
-        chunks.append(StoredChunk(b"LIST", b"adtl" + _joined(labels)))
+        chunks.append(StoredChunk(b"LIST", b"adtl" + _joined(labels, "little")))
     return chunks
 
 
@@ -115,5 +117,5 @@ def _loop_chunks(loops: list[Loop], rate: int) -> list[StoredChunk]:
     return [StoredChunk(b"smpl", body)]
 
 
-def _joined(chunks: list[StoredChunk]) -> bytes:
-    return b"".join(packed(chunk.name, chunk.body, "little") for chunk in chunks)
+def _joined(chunks: list[StoredChunk], order: ByteOrder) -> bytes:
+    return b"".join(packed(chunk.name, chunk.body, order) for chunk in chunks)

@@ -1,24 +1,42 @@
 """One output: its rate, depth and level, as the options ask and as its container allows."""
 
+import gc
+import warnings
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import closing
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from speechdq.audio.containers import ffmpeg
+from speechdq.audio.file import File
+from speechdq.audio.gain_tags import without_gain_tags
+from speechdq.audio.metadata import Appendix
 from speechdq.audio.output import OutputSpec, bits_needed
 from speechdq.audio.output_containers import HEADERLESS, Container
 from speechdq.audio.positions import at_rate
-from speechdq.audio.writing import open_sink
+from speechdq.audio.writing import check_capacity, open_sink
 from speechdq.decoding.finishing.holding import Held, holding
-from speechdq.decoding.finishing.level import Levelled, at_loudness, lowered_to_fit
+from speechdq.decoding.finishing.level import Levelled, at_loudness, lowered_to_fit, under_limiter
+from speechdq.decoding.finishing.loudness import measured
 from speechdq.decoding.finishing.resampling import frames_at, resampled
 from speechdq.decoding.note import note_on
 from speechdq.decoding.options import FileOptions
 from speechdq.detection.explanations.base import Explanation
-from speechdq.errors import ParameterError
+from speechdq.errors import ParameterError, SpeechdqWarning
 from speechdq.messages import Message, Option, given, leave_out
+
+# The promise is -1 dB, and a meter rounds to a tenth.
+_TRUE_PEAK_AFTER_LOSSY_DB = -1.1
+# Coded anew at a lower level, the peaks come out a little differently.
+_TRIM_MARGIN_DB = 0.05
+
+
+class _TooHighError(Exception):
+    def __init__(self, excess_db: float) -> None:
+        self.excess_db = excess_db
 
 
 def check_fit(options: FileOptions, container: Container) -> None:
@@ -61,20 +79,61 @@ class Delivery:
 
     def write(self, blocks: Iterable[np.ndarray]) -> None:
         """They have the input's rate and level."""
-        blocks = resampled(blocks, self._source.rate, self.spec.rate, self.spec.channels)
-        with open_sink(self._path, self.spec, self._container) as write, ExitStack() as stack:
-            if self._needs_level:
-                held = stack.enter_context(holding(self._path, self.spec.channels))
-                for block in blocks:
-                    held.add(block)
-                blocks, self.gain = self._levelled(held)
+        # An error of PyAV keeps its frames for good, and soxr complains at the exit of a resampler that is left.
+        with closing(resampled(blocks, self._source.rate, self.spec.rate, self.spec.channels)) as at_new_rate:
+            self._write(at_new_rate)
+
+    def _write(self, blocks: Iterable[np.ndarray]) -> None:
+        if not self._needs_level:
+            self._store(blocks, self.spec)
+            return
+        check_capacity(self._container, self.spec)
+        with holding(self._path, self.spec.channels) as held:
+            for block in blocks:
+                held.add(block)
+            self._store_levelled(self._levelled(held))
+        if self._options.loudness or self._options.drop_in:
+            # A filter graph of PyAV refers to itself, and its megabytes do not count towards a collection.
+            gc.collect()
+
+    def _store(self, blocks: Iterable[np.ndarray], spec: OutputSpec) -> None:
+        with open_sink(self._path, spec, self._container) as write:
             for block in blocks:
                 write(block)
+
+    def _store_levelled(self, levelled: Levelled) -> None:
+        spec = self.spec
+        if levelled.gain != 1 and (metadata := without_gain_tags(spec.metadata)) != spec.metadata:
+            spec = replace(spec, metadata=metadata)
+            what = "the tags that tell players its loudness, such as ReplayGain, since its level has changed"
+            warnings.warn(SpeechdqWarning(f"{self._path} is without {what}", kind=f"without {what}"), stacklevel=1)
+        if self._options.loudness and self._container.is_lossy:
+            spec = replace(spec, check=self._check_true_peak)
+        while True:
+            try:
+                self._store(levelled.read(), spec)
+            except _TooHighError as error:
+                levelled = levelled.trimmed(-error.excess_db - _TRIM_MARGIN_DB)
+            else:
+                self.gain = levelled.gain
+                return
+
+    def _check_true_peak(self, written: File) -> None:
+        """How far a lossy coding raises the peaks shows only once it is decoded."""
+        decoded = ffmpeg.open_source(written)
+        assert decoded
+        excess_db = measured(decoded.blocks(), self.spec).true_peak_db - _TRUE_PEAK_AFTER_LOSSY_DB
+        if excess_db > 0:
+            raise _TooHighError(excess_db)
 
     def _spec(self) -> OutputSpec:
         source = self._source
         rate = self._options.output_rate or self._container.nearest_rate(source.rate)
         metadata = deepcopy(at_rate(source.metadata, source.rate, rate))
+        # Only in the input's own container does an appendix still make sense.
+        appendix = metadata.appendix.data if self._options.drop_in else b""
+        if appendix:
+            metadata.appendix = Appendix()
         metadata.add_note(note_on(self._explanation, self._options))
         return OutputSpec(
             rate=rate,
@@ -83,6 +142,7 @@ class Delivery:
             frames=None if source.is_live else frames_at(rate, source.frames or source.counted_frames(), source.rate),
             metadata=metadata,
             original=source.video_file,
+            appendix=appendix,
         )
 
     def _bits(self) -> int:
@@ -117,14 +177,16 @@ class Delivery:
             return True
         if self._source.is_live or (self._options.keep_level and not self.spec.unit):
             return False
-        # A resampler overshoots a little. A replacement keeps its level nonetheless.
-        return self._exceeds_full_scale or (self._is_resampled and not self._options.drop_in)
+        # A resampler overshoots a little.
+        return self._exceeds_full_scale or self._is_resampled
 
     def _levelled(self, held: Held) -> Levelled:
         name = str(self._path)
         is_lossy = self._container.is_lossy
         if self._options.loudness:
             return at_loudness(held, self.spec, name=name, is_lossy=is_lossy, lufs=self._options.loudness)
+        if self._options.drop_in:
+            return under_limiter(held, self.spec)
         return lowered_to_fit(held, self.spec, name=name, is_lossy=is_lossy, why=self._why_lowered())
 
     def _why_lowered(self) -> Message:
@@ -133,8 +195,6 @@ class Delivery:
         reason = "to hold the repaired peaks"
         if not self._explanation.raises_peaks:
             reason = "since the input peaks above full scale, which players would cut off"
-        if self._options.drop_in:
-            return Message(reason)
         if self._container.holds_float and self._container is not HEADERLESS:
             return Message(f"{reason}: ", Option("keep_level", True), " writes float at the input's level")
         return Message(f"{reason}: WAV with ", Option("keep_level", True), " holds the input's level")

@@ -4,12 +4,15 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from speechdq.audio.filters import filtered, filtered_frames
+from speechdq.audio.filters import filtered_frames
+from speechdq.audio.output import OutputSpec
+from speechdq.decoding.finishing.limiting import TAIL_SECONDS, limited
 
 Reading = Callable[[], Iterator[np.ndarray]]
 """Gives a signal's blocks from its start, each time that it is called."""
@@ -26,7 +29,6 @@ TOLERANCE_LU = 0.2
 _PEAK_MARGIN_DB = 0.05
 # More limiting than this wrecks speech, whatever loudness is asked for.
 _MOST_MAKE_UP_DB = 12
-_FILTER_TAIL_SECONDS = 0.1
 
 
 class Measured(NamedTuple):
@@ -47,25 +49,24 @@ class Levelling:
     limit_db: float | None = None
     trim_db: float = 0.0
 
-    def applied(self, blocks: Iterable[np.ndarray], rate: int, channels: int) -> Iterator[np.ndarray]:
-        """A limiter's output runs on a little beyond the input's end."""
-        raised = (10 ** (self.gain_db / 20) * block for block in blocks)
+    def applied(self, read: Reading, spec: OutputSpec) -> Iterator[np.ndarray]:
+        raised = (10 ** (self.gain_db / 20) * block for block in read())
         if self.limit_db is None:
             return raised
+        rate = spec.rate
         fine_rate = rate * math.ceil(_TRUE_PEAK_RATE_HZ / rate)
         filters = [
             f"aresample={fine_rate}:cutoff=1:filter_size=64",
             f"alimiter=limit={10 ** (self.limit_db / 20)}:level=0:latency=1",
             f"aresample={rate}:cutoff=1:filter_size=64",
         ]
-        tail = np.zeros((round(_FILTER_TAIL_SECONDS * rate), channels))
-        limited = filtered(chain(raised, [tail]), rate, channels, filters)
-        return (10 ** (self.trim_db / 20) * block for block in limited)
+        return (10 ** (self.trim_db / 20) * block for block in limited(raised, spec, filters))
 
 
-def levelling_for(read: Reading, rate: int, channels: int, *, lufs: float, ceiling_db: float) -> Levelling | None:
+def levelling_for(read: Reading, spec: OutputSpec, *, lufs: float, ceiling_db: float) -> Levelling | None:
     """None for a signal that is silent."""
-    before = measured(_long_enough(read, rate), rate, channels)
+    long_enough = partial(_long_enough, read, spec.rate)
+    before = measured(long_enough(), spec)
     if before.lufs <= _GATE_LUFS:
         return None
     plain = Levelling(gain_db=lufs - before.lufs, lufs=lufs)
@@ -76,7 +77,7 @@ def levelling_for(read: Reading, rate: int, channels: int, *, lufs: float, ceili
     most_gain_db = plain.gain_db + _MOST_MAKE_UP_DB
     for _ in range(_MOST_ROUNDS):
         trial = Levelling(gain_db, lufs, limit_db=ceiling_db - _PEAK_MARGIN_DB)
-        after = measured(trial.applied(_long_enough(read, rate), rate, channels), rate, channels)
+        after = measured(trial.applied(long_enough, spec), spec)
         trim_db = min(ceiling_db - after.true_peak_db, 0)
         levelling = replace(trial, lufs=after.lufs + trim_db, trim_db=trim_db)
         shortfall = lufs - levelling.lufs
@@ -87,12 +88,12 @@ def levelling_for(read: Reading, rate: int, channels: int, *, lufs: float, ceili
     return levelling
 
 
-def measured(blocks: Iterable[np.ndarray], rate: int, channels: int) -> Measured:
+def measured(blocks: Iterable[np.ndarray], spec: OutputSpec) -> Measured:
     """The loudness is taken at 48 kHz, as the standard's filters are stated for that rate."""
     filters = ["aresample=48000:cutoff=1:filter_size=64", "ebur128=metadata=1:peak=true:framelog=verbose"]
     # The meter reports every tenth of a second, so the last samples need some more after them.
-    tail = np.zeros((round(_FILTER_TAIL_SECONDS * rate), channels))
-    reports = (frame.metadata for frame in filtered_frames(chain(blocks, [tail]), rate, channels, filters))
+    tail = np.zeros((round(TAIL_SECONDS * spec.rate), spec.channels))
+    reports = (frame.metadata for frame in filtered_frames(chain(blocks, [tail]), spec.rate, spec.layout, filters))
     (last,) = deque((report for report in reports if "lavfi.r128.I" in report), maxlen=1)
     peak = max(float(value) for name, value in last.items() if name.startswith("lavfi.r128.true_peak"))
     return Measured(float(last["lavfi.r128.I"]), true_peak_db=20 * float(np.log10(max(peak, 1e-6))))

@@ -1,6 +1,6 @@
 """A new rate for a restored signal."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 
 import numpy as np
 
@@ -9,7 +9,9 @@ def frames_at(new_rate: int, frames: int, rate: int) -> int:
     return max(1, round(frames * new_rate / rate))
 
 
-def resampled(blocks: Iterable[np.ndarray], rate: int, new_rate: int, channels: int) -> Iterator[np.ndarray]:
+def resampled(
+    blocks: Iterable[np.ndarray], rate: int, new_rate: int, channels: int
+) -> Generator[np.ndarray, None, None]:
     if new_rate == rate:
         yield from blocks
         return

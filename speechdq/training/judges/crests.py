@@ -125,4 +125,4 @@ def _edited(sound: np.ndarray, rate: int, rng: np.random.Generator, shares: _Edi
 
 
 def _filtered(sound: np.ndarray, rate: int, name: str, settings: str) -> np.ndarray:
-    return np.concatenate(list(filtered([sound[:, None]], rate, 1, [f"{name}={settings}"])))[:, 0]
+    return np.concatenate(list(filtered([sound[:, None]], rate, "mono", [f"{name}={settings}"])))[:, 0]

@@ -1,5 +1,7 @@
 """What the examples of both judges share."""
 
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,11 @@ class Example(NamedTuple):
 class Material(NamedTuple):
     speech: Corpus
     sounds: Corpus
+
+
+@cache
+def read_material(speech: Path, sounds: Path) -> Material:
+    return Material(Corpus.read(speech), Corpus.read(sounds))
 
 
 def excerpt(corpus: Corpus, seconds: float, rate: int, rng: np.random.Generator) -> np.ndarray:

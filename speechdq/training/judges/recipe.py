@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +10,8 @@ import numpy as np
 from speechdq._support.parallel import run_tasks
 from speechdq._support.validation import as_jobs
 from speechdq.detection.judges.network import path_of
-from speechdq.training.corpus import Corpus
 from speechdq.training.judges import crests, rounding
-from speechdq.training.judges.examples import Example, Material
+from speechdq.training.judges.examples import Example, Material, read_material
 
 _SOUNDS_PER_TASK = 100
 
@@ -38,14 +36,9 @@ class _Task(NamedTuple):
     number: int
 
 
-@cache
-def _material(speech: Path, sounds: Path) -> Material:
-    return Material(Corpus.read(speech), Corpus.read(sounds))
-
-
 def examples_of(task: _Task) -> tuple[int, list[Example]]:
     rng = np.random.default_rng(task.number)
-    material = _material(task.speech, task.sounds)
+    material = read_material(task.speech, task.sounds)
     draw = _RECIPES[task.judge].draw
     return task.number, [example for _ in range(_SOUNDS_PER_TASK) for example in draw(material, rng)]
 
