@@ -4,10 +4,16 @@ BIN := $(VENV)/bin
 # The version that trained the shipped model.
 TORCH ?= torch==2.13.0
 
-.PHONY: demo test lint
+# A corpus by name, or a folder.
+CORPUS ?= ieee
+
+.PHONY: demo curves test lint
 
 demo: $(VENV)/.installed
 	$(BIN)/speechdq decode data/austen-0890-4bit.wav -o demo.dq.wav --overwrite --reference data/clean/austen-0890.wav
+
+curves: $(VENV)/.installed
+	$(BIN)/python experiments/published_curves.py --corpus "$(CORPUS)" --out "experiments/output/$(notdir $(CORPUS:/=))"
 
 test: $(VENV)/.developer
 	$(BIN)/pytest -q -n 2

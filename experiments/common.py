@@ -12,16 +12,21 @@ import speechdq
 from speechdq._support.files import files_under
 from speechdq.audio.formats import CORPUS_SUFFIXES
 from speechdq.cli.console import print_table, progress_bar
+from speechdq.evaluation.corpora import CORPORA, corpus_folder
 from speechdq.evaluation.sweep.table import Row, write_csv
 from speechdq.evaluation.sweep.trial import read_clean
 
 HERE = Path(__file__).parent
 
 
-def arguments(description: str, **extra: float) -> argparse.Namespace:
+def arguments(
+    description: str, corpus: Path | str = HERE.parent / "data" / "clean", **extra: float
+) -> argparse.Namespace:
     """Parse the common options, and further numeric ones with these defaults."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--corpus", type=Path, default=HERE.parent / "data" / "clean", help="a folder of clean speech")
+    parser.add_argument(
+        "--corpus", type=Path, default=corpus, help=f"a folder of clean speech, or {', '.join(CORPORA)}"
+    )
     parser.add_argument("--out", type=Path, default=HERE / "output", help="where results go; sweeps resume from it")
     parser.add_argument("--every", type=int, default=1, help="use every n-th file")
     parser.add_argument("--seconds", type=float, default=6, help="use this much of each file")
@@ -33,6 +38,9 @@ def arguments(description: str, **extra: float) -> argparse.Namespace:
         )
     options = parser.parse_args()
     try:
+        options.corpus_name = options.corpus.name.lower()
+        with progress_bar("fetching") as bar:
+            options.corpus = corpus_folder(options.corpus, bar.reach)
         options.files = files_under(options.corpus, CORPUS_SUFFIXES)
     except speechdq.SpeechdqError as error:
         parser.exit(2, f"error: {error}\n")

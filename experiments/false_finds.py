@@ -18,8 +18,8 @@ import speechdq
 from speechdq._support.parallel import run_tasks
 from speechdq._support.validation import as_jobs
 from speechdq.audio.reading import open_source, read_audio
-from speechdq.detection.examining import examine
-from speechdq.detection.hints import Hints
+from speechdq.decoding.options import Options
+from speechdq.decoding.plan import plan_for
 from speechdq.evaluation.sweep.table import write_csv
 
 COLUMNS = ("file", "form", "claim", "original_gap", "seconds", "other_find")
@@ -34,7 +34,7 @@ def finds_in(path):
     """The grid that would be restored with no options, or else one of the other finds. Either may be empty."""
     try:
         with open_source(path) as source:
-            found = examine(source, Hints()).detections[0]
+            found = plan_for(source, Options()).unless_refused().detections[0]
     except speechdq.AudioError as error:
         return "", "hiss" if "`dehiss=True`" in str(error) else ""
     if found.is_spared:
@@ -66,7 +66,7 @@ def examined(path):
 
 if __name__ == "__main__":
     options, summary = arguments(__doc__), []
-    table = options.out / f"{options.corpus.name}_false_finds.rows.csv"
+    table = options.out / f"{options.corpus_name}_false_finds.rows.csv"
     rows = list(csv.DictReader(table.read_text().splitlines())) if table.exists() else []
     done = {row["file"] for row in rows}
     waiting = [path for path in options.files[:: options.every] if name_of(path) not in done]
@@ -74,7 +74,7 @@ if __name__ == "__main__":
         write_csv(table, COLUMNS, rows := rows + result)
     claims = sorted((row for row in rows if row["claim"]), key=lambda row: row["file"])
     write_csv(
-        options.out / f"{options.corpus.name}_claims.csv",
+        options.out / f"{options.corpus_name}_claims.csv",
         COLUMNS[:-2],
         [{name: row[name] for name in COLUMNS[:-2]} for row in claims],
     )
@@ -84,4 +84,4 @@ if __name__ == "__main__":
         counts = {"form": form, "files": len(own), "grids_claimed": len(own) - len(seconds)}
         counts |= {f"{find}_found": sum(row["other_find"] == find for row in own) for find in OTHER_FINDS}
         summary.append({**counts, "median_refusal_s": seconds[len(seconds) // 2], "slowest_refusal_s": seconds[-1]})
-    report(options, f"{options.corpus.name}_false_finds", summary)
+    report(options, f"{options.corpus_name}_false_finds", summary)

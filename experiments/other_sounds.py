@@ -37,7 +37,7 @@ if __name__ == "__main__":
         "tones": [np.sin(2 * np.pi * hertz * time + 0.3) for hertz in (100, 440, 1000, 2000, 3150, 4000)],
         "square and sawtooth": [np.sign(np.sin(2 * np.pi * 220 * time + 0.1)), 2 * (173 * time % 1) - 1],
     }
-    rows = [{"sound": options.corpus.name, **gains(clips(options))}]
+    rows = [{"sound": options.corpus_name, **gains(clips(options))}]
     for name, sounds in synthetic.items():
         rows.append(
             {"sound": name, **gains([(peak * x / np.abs(x).max(), RATE) for x in sounds for peak in (0.45, 0.95)])}

@@ -22,7 +22,7 @@ def draw(options, name, rows, metrics, title):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, exact=1)
+    options = arguments(__doc__, corpus="ieee", exact=1)
     exact = [Houdini(frame=1024)] if options.exact else []
     thesis = sweep(options, "curves", methods=["quantized", "cp", *exact], metrics=["pesq_raw", *METRICS])
     draw(options, "figure_6_8", thesis, ["pesq_raw"], "25 Chambolle-Pock iterations, frame 1024, hop 256")

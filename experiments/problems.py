@@ -1,5 +1,7 @@
 """Test problems for the solvers, and checks that share no code with them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize
 
@@ -113,3 +115,52 @@ def dantzig_instance(
     sigma = np.sqrt(nonzeros / observations) / 3
     y = X @ beta + sigma * rng.standard_normal(observations)
     return X, y, float(sigma * np.abs(rng.standard_normal((100, observations)) @ X).max())
+
+
+class PlantedInstance(NamedTuple):
+    """x is optimal, and y proves it."""
+
+    A: np.ndarray
+    b: np.ndarray
+    delta: float
+    x: np.ndarray
+    y: np.ndarray
+
+
+def planted_instance(height: int, width: int, nonzeros: int, certificate: str | None, seed: int) -> PlantedInstance:
+    """By Lemma 49 of the thesis, with a ``dense`` or a ``sparse`` certificate; or with None, at delta = 0."""
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((height, width))
+    A /= np.linalg.norm(A, axis=0)
+    support = rng.choice(width, nonzeros, replace=False)
+    x = np.zeros(width)
+    # Every other instance has a high dynamic range.
+    x[support] = rng.choice([-1, 1], nonzeros) * 10 ** rng.uniform(0, 3 if seed % 2 else 0.3, nonzeros)
+    y = _certificate(A, np.sign(x), is_sparse=certificate == "sparse")
+    delta = rng.uniform(0.1, 0.5) if certificate else 0.0
+    subgradient = np.where(y != 0, np.sign(y), rng.uniform(-1, 1, height))
+    return PlantedInstance(A, A @ x - delta * subgradient, delta, x, y)
+
+
+def _certificate(A: np.ndarray, signs: np.ndarray, *, is_sparse: bool) -> np.ndarray:
+    """A y with -A^T y in the subdifferential, small in l1 or in l2. Bounds join the problem as they are broken."""
+    columns = np.flatnonzero(signs)
+    targets = signs[columns]
+    while True:
+        rows = -A[:, columns].T
+        if is_sparse:
+            is_free = signs[columns] == 0
+            lower = np.where(is_free, -1, targets)
+            upper = np.where(is_free, 1, targets)
+            bounds = optimize.LinearConstraint(np.hstack([rows, -rows]), lower, upper)
+            y = np.subtract(*np.split(optimize.milp(np.ones(2 * len(A)), constraints=bounds).x, 2))
+        else:
+            y = np.linalg.lstsq(rows, targets)[0]
+        correlations = -y @ A
+        broken = np.flatnonzero(np.abs(correlations) > 1 + 1e-9)
+        if not len(broken):
+            return y
+        if np.isin(broken, columns).all():
+            raise ValueError("the planted solution is not optimal: give it fewer nonzeros")
+        columns = np.append(columns, broken)
+        targets = np.append(targets, 0.9 * np.sign(correlations[broken]))

@@ -1,5 +1,6 @@
 """Small files that releases wrote: version 1 by commit ab8e99a, version 2 by 931036d, and version 3 by 1381947.
 
+The table of version 3, and the model and the checkpoint of version 4, are by 3a4df74.
 Each file in released/ has its format version in its name.
 """
 
@@ -18,7 +19,7 @@ from speechdq.methods.learned.model import Model
 from tests.helpers import CLEAN, RATE, word
 
 RELEASED = Path(__file__).with_name("released")
-VERSIONS = [1, 2, 3]
+VERSIONS = [1, 2, 3, 4]
 
 
 def outputs_of(path):
@@ -103,6 +104,18 @@ def test_a_version_2_table_is_resumed_and_extended_with_no_row_lost(sweep):
     ]
 
 
+def test_a_version_3_table_is_resumed_and_extended_with_no_row_lost(sweep):
+    corpus, table, settings = sweep
+    shutil.copy(RELEASED / "table-3.csv", table)
+    stored = read_table(table)
+    computed = []
+    settings |= {"laws": ["clipped", "g711-alaw", "saturated"], "sdrs": [7], "metrics": ["snr", "si_sdr"]}
+    speechdq.evaluate(corpus, methods=["quantized", "learned"], progress=lambda *_: computed.append(1), **settings)
+    assert (len(stored), len(computed)) == (8, 4)
+    earlier = [row for row in read_table(table) if row["law"] != "saturated"]
+    assert earlier == [row | {"format_version": FORMAT_VERSION} for row in stored]
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_rows_of_the_model_that_shipped_earlier_are_kept_beside_those_of_the_new_one(sweep, version):
     def scores(method):
@@ -121,9 +134,9 @@ def test_rows_of_the_model_that_shipped_earlier_are_kept_beside_those_of_the_new
     assert table.read_bytes() == written
 
 
-def test_one_more_cell_fact_widens_only_the_layers_that_read_facts(monkeypatch):
+def test_one_more_cell_feature_widens_only_the_layers_that_read_them(monkeypatch):
     before = Model.load(RELEASED / "model-3.npz").weights
-    monkeypatch.setattr(design, "CELL_FACTS", design.CELL_FACTS + 1)
+    monkeypatch.setattr(design, "CELL_FEATURES", design.CELL_FEATURES + 1)
     after = Model.load(RELEASED / "model-3.npz").weights
     widened = {name for name in before if before[name].shape != after[name].shape}
     assert widened == {"first_trunk.weight", "stages.0.read.weight", "stages.1.read.weight"}

@@ -1,6 +1,7 @@
 """Compilation of inner loops, by numba."""
 
 import logging
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -95,4 +96,30 @@ class _CompilingNotice(event.Listener):
         pass
 
 
+class _CompilerClock(event.Listener):
+    """numba holds one lock while it compiles or loads a kernel. Threads may wait for it, and take it again."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._holders = 0
+        self._since = 0.0
+
+    def on_start(self, begun: event.Event) -> None:
+        self._holders += 1
+        if self._holders == 1:
+            self._since = time.perf_counter()
+
+    def on_end(self, ended: event.Event) -> None:
+        self._holders -= 1
+        if self._holders == 0:
+            self.seconds += time.perf_counter() - self._since
+
+
+def compiling_seconds() -> float:
+    """How long this process has spent on that so far."""
+    return _CLOCK.seconds
+
+
+_CLOCK = _CompilerClock()
+event.register("numba:compiler_lock", _CLOCK)
 event.register("numba:compile", _CompilingNotice())

@@ -59,7 +59,7 @@ def as_audio(
         name: what a message calls them.
         are_levels: whether they are said to be quantized. Small integers are then likely to be codes.
     """
-    stored = _as_array(samples, name)
+    stored = as_array(samples, name)
     _check_shape(stored, name, allow_empty)
     if stored.dtype.kind in "iu" and stored.itemsize <= 4:
         full_scale = 2.0 ** (8 * stored.itemsize - 1)
@@ -80,7 +80,7 @@ def as_audio(
     return audio
 
 
-def _as_array(samples: ArrayLike, name: str) -> np.ndarray:
+def as_array(samples: ArrayLike, name: str) -> np.ndarray:
     try:
         array = np.asarray(samples)
     except ValueError:

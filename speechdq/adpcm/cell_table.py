@@ -28,7 +28,7 @@ def cells_in(table: np.ndarray) -> Cells:
 
 def gap_cells(length: int) -> Cells:
     """For codes that are missing."""
-    return Cells.kept(np.zeros(length), _GAP_WIDTH / FULL_SCALE)
+    return Cells.fixed(np.zeros(length), _GAP_WIDTH / FULL_SCALE)
 
 
 @inlined
@@ -46,7 +46,7 @@ def store_cell(
 
 
 @inlined
-def store_kept(table: np.ndarray, place: int, level: float, width: float) -> None:
+def store_fixed(table: np.ndarray, place: int, level: float, width: float) -> None:
     table[_LEVEL, place] = table[_LOWER, place] = table[_UPPER, place] = level / FULL_SCALE
     table[_NOMINAL_WIDTH, place] = width / FULL_SCALE
 
@@ -54,4 +54,4 @@ def store_kept(table: np.ndarray, place: int, level: float, width: float) -> Non
 @inlined
 def store_silence(table: np.ndarray, start: int, length: int) -> None:
     for place in range(start, start + length):
-        store_kept(table, place, 0.0, _GAP_WIDTH)
+        store_fixed(table, place, 0.0, _GAP_WIDTH)

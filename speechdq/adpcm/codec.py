@@ -24,7 +24,7 @@ class Decoded:
 
 Decode = Callable[[bytes], Decoded]
 """Takes whole blocks, in order; only the last of a recording may be short."""
-Judge = Callable[[Cells, int], float]
+Misfit = Callable[[Cells, int], float]
 """Takes the next cells, and the count of the bytes that they came from. Returns the misfit of all so far."""
 
 
@@ -70,7 +70,7 @@ class Codec(ABC):
         """With whatever else the data tells of how it must be decoded."""
         return self
 
-    def judge(self) -> Judge:
+    def scorer(self) -> Misfit:
         total = 0.0
 
         def add(cells: Cells, byte_count: int) -> float:
@@ -79,6 +79,9 @@ class Codec(ABC):
             return total
 
         return add
+
+    def handicap_beside(self, favourite: Codec) -> float:
+        return 0.0 if self == favourite else self.head_start
 
     def plain(self) -> Codec:
         """The dialect whose levels are what other decoders give."""

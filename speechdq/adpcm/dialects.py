@@ -4,23 +4,23 @@ Every candidate decodes the same bytes. A decoder that has lost track of its enc
 which each codec's ``misfit`` measures.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from speechdq.adpcm.codec import Codec, Decode, Decoded, Judge
+from speechdq.adpcm.codec import Codec, Decode, Decoded, Misfit
 from speechdq.quantization.cells import Cells
 
 # A quarter of a second at 8 kHz and 4 bits: enough for several spectra.
-_JUDGED_BYTES = 1024
-# The first judgement of a live stream takes two such pieces, since a sound may start at the very end of one.
-_FIRST_JUDGED_BYTES = 2 * _JUDGED_BYTES
+_SCORED_BYTES = 1024
+# The first score of a live stream takes two such pieces, since a sound may start at the very end of one.
+_FIRST_SCORED_BYTES = 2 * _SCORED_BYTES
 # 50 dB below full scale. An encoder's idle pattern is fainter.
 _LOUDEST_SILENCE = 0.003
 # In units of misfit: how far behind a candidate is dropped.
 _HOPELESS = 12.0
-# For so many judgements in a row, since a drift can cancel a thump in the recording for a moment.
+# For so many scores in a row, since a drift can cancel a thump in the recording for a moment.
 _PATIENCE = 8
 # Candidates that are still level after a minute of telephone speech are as good as each other.
 _MOST_BYTES_TO_DECIDE = 2**18
@@ -33,18 +33,18 @@ class _Candidate:
     """
     Attributes:
         undecoded: the start of a block whose rest has not arrived.
-        unjudged: the first channel's cells that the misfit does not count yet.
+        unscored: the first channel's cells that the misfit does not count yet.
         unclaimed: what has been decoded, and not yet handed out.
     """
 
     codec: Codec
     decode: Decode
-    judge: Judge
+    scorer: Misfit
     handicap: float
     misfit: float = 0.0
     times_hopeless: int = 0
     undecoded: bytes = b""
-    unjudged: list[Cells] = field(default_factory=list)
+    unscored: list[Cells] = field(default_factory=list)
     unclaimed: list[Decoded] = field(default_factory=list)
 
     def feed(self, piece: bytes, *, last: bool, has_rivals: bool) -> None:
@@ -56,19 +56,19 @@ class _Candidate:
         decoded = self.decode(data[:whole])
         self.unclaimed.append(decoded)
         if has_rivals:
-            self.unjudged.append(decoded.channels[0])
+            self.unscored.append(decoded.channels[0])
 
 
-class Contest:
+class DialectSelection:
     """Decodes a stream by all candidates that are still likely, and hands out what the likeliest made."""
 
     def __init__(self, codecs: Sequence[Codec]) -> None:
         self._candidates = []
         for codec in codecs:
-            handicap = 0.0 if codec == codecs[0] else codec.head_start
-            self._candidates.append(_Candidate(codec, codec.decoder(), codec.judge(), handicap))
+            handicap = codec.handicap_beside(codecs[0])
+            self._candidates.append(_Candidate(codec, codec.decoder(), codec.scorer(), handicap))
         self._bytes_fed = 0
-        self._bytes_judged = 0
+        self._bytes_scored = 0
         self._silent_bytes = 0
 
     @property
@@ -84,19 +84,14 @@ class Contest:
         self._feed(b"", last=True)
         return self.leader
 
-    def follow(self, pieces: Iterable[bytes]) -> Iterator[Decoded]:
-        for piece in pieces:
-            yield from self.take(piece)
-        yield from self.take(b"", last=True)
-
     def take(self, piece: bytes, *, last: bool = False) -> list[Decoded]:
-        """Go on with a live stream. Its first sound is held back until it has been judged, and the depth is known."""
+        """Go on with a live stream. Its first sound is held back until it has been scored, and the depth is known."""
         self._feed(piece, last=last)
         agree_on_depth = all(candidate.codec.bits == self.leader.bits for candidate in self._candidates)
-        is_still_silent = self._silent_bytes == self._bytes_judged == self._bytes_fed
-        has_first_judgement = self._bytes_judged - self._silent_bytes >= _FIRST_JUDGED_BYTES
+        is_still_silent = self._silent_bytes == self._bytes_scored == self._bytes_fed
+        has_first_score = self._bytes_scored - self._silent_bytes >= _FIRST_SCORED_BYTES
         has_waited_enough = self._bytes_fed - self._silent_bytes >= _MOST_BYTES_TO_WAIT
-        is_known = agree_on_depth and (is_still_silent or has_first_judgement)
+        is_known = agree_on_depth and (is_still_silent or has_first_score)
         return self._claim() if last or self._is_decided or is_known or has_waited_enough else []
 
     @property
@@ -115,29 +110,29 @@ class Contest:
         self._bytes_fed += len(piece)
         for candidate in self._candidates:
             candidate.feed(piece, last=last, has_rivals=not self._is_decided)
-        if self._silent_bytes == self._bytes_judged and not self._is_decided and self._is_silent():
+        if self._silent_bytes == self._bytes_scored and not self._is_decided and self._is_silent():
             # Silence says nothing of any candidate.
-            self._silent_bytes = self._bytes_judged = self._bytes_fed
+            self._silent_bytes = self._bytes_scored = self._bytes_fed
             for candidate in self._candidates:
-                candidate.unjudged = []
-        is_due = last or self._bytes_fed - self._bytes_judged >= _JUDGED_BYTES
-        if is_due and all(candidate.unjudged for candidate in self._candidates):
-            self._judge()
+                candidate.unscored = []
+        is_due = last or self._bytes_fed - self._bytes_scored >= _SCORED_BYTES
+        if is_due and all(candidate.unscored for candidate in self._candidates):
+            self._score()
 
     def _is_silent(self) -> bool:
-        """Whether all that is unjudged is, by every candidate of some depth."""
+        """Whether all that is unscored is, by every candidate of some depth."""
         loud_depths = set()
         for candidate in self._candidates:
-            if any(np.abs(cells.level).max(initial=0) > _LOUDEST_SILENCE for cells in candidate.unjudged):
+            if any(np.abs(cells.level).max(initial=0) > _LOUDEST_SILENCE for cells in candidate.unscored):
                 loud_depths.add(candidate.codec.bits)
         return any(candidate.codec.bits not in loud_depths for candidate in self._candidates)
 
-    def _judge(self) -> None:
-        byte_count = self._bytes_fed - self._bytes_judged
+    def _score(self) -> None:
+        byte_count = self._bytes_fed - self._bytes_scored
         for candidate in self._candidates:
-            candidate.misfit = candidate.handicap + candidate.judge(Cells.join(candidate.unjudged), byte_count)
-            candidate.unjudged = []
-        self._bytes_judged = self._bytes_fed
+            candidate.misfit = candidate.handicap + candidate.scorer(Cells.join(candidate.unscored), byte_count)
+            candidate.unscored = []
+        self._bytes_scored = self._bytes_fed
         self._candidates.sort(key=lambda candidate: candidate.misfit)
         limit = self._candidates[0].misfit + _HOPELESS
         for candidate in self._candidates:

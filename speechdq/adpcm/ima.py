@@ -17,10 +17,10 @@ from speechdq.adpcm.cell_table import (
     cells_in,
     new_table,
     store_cell,
-    store_kept,
+    store_fixed,
     store_silence,
 )
-from speechdq.adpcm.codec import BlockCodec, Codec, Decode, Decoded, Judge
+from speechdq.adpcm.codec import BlockCodec, Codec, Decode, Decoded, Misfit
 from speechdq.adpcm.misfits import Drift, false_offset
 from speechdq.adpcm.packing import interleaved_codes, padded_blocks, unpack
 from speechdq.quantization.cells import Cells
@@ -159,13 +159,15 @@ class ImaQuickTime(Codec):
 
 @dataclass(frozen=True, kw_only=True)
 class ImaStream(Codec):
-    """Bare codes, high nibble first, from a state of silence. With no block to reset it, drift adds up."""
+    """Bare codes, from a state of silence. With no block to reset it, drift adds up."""
 
     law: ClassVar[str] = "ima"
     title: ClassVar[str] = "IMA"
     # Odds of 20 to 1. A drift that cannot beat them is too small to matter.
     head_start: ClassVar[float] = 3.0
     multiplies: bool = False
+    # Dialogic and sox put a byte's first code in its high nibble, and many games in the low one.
+    low_first: bool = False
     # For each channel, in the codec's own units. None is silence.
     first_samples: tuple[int, ...] | None = None
 
@@ -177,10 +179,18 @@ class ImaStream(Codec):
         return rules(self.bits, multiplies=self.multiplies)
 
     def dialects(self, opening: bytes = b"") -> list[Codec]:
-        return [self, replace(self, multiplies=not self.multiplies)]
+        return [*self._in_both_orders(self.multiplies), *self._in_both_orders(not self.multiplies)]
 
     def in_dialect(self, name: str) -> list[Codec]:
-        return [replace(self, multiplies=name != "standard")]
+        return self._in_both_orders(multiplies=name != "standard")
+
+    def handicap_beside(self, favourite: Codec) -> float:
+        """The order and the arithmetic each count for themselves."""
+        differences = [getattr(self, name) != getattr(favourite, name) for name in ("low_first", "multiplies")]
+        return self.head_start * sum(differences)
+
+    def _in_both_orders(self, multiplies: bool) -> list[Codec]:
+        return [replace(self, multiplies=multiplies, low_first=order) for order in (self.low_first, not self.low_first)]
 
     def plain(self) -> Codec:
         return replace(self, first_samples=None)
@@ -198,7 +208,7 @@ class ImaStream(Codec):
             codec = replace(self, first_samples=tuple(int(one * 2**15 / self.rules().unit) for one in first_samples))
         return codec
 
-    def judge(self) -> Judge:
+    def scorer(self) -> Misfit:
         drift = Drift()
         return lambda cells, byte_count: drift(cells.level)
 
@@ -208,7 +218,7 @@ class ImaStream(Codec):
             state[_SAMPLE] = sample
 
         def decode(data: bytes) -> Decoded:
-            rows = interleaved_codes(data, self.bits, self.channels, low_first=False)
+            rows = interleaved_codes(data, self.bits, self.channels, low_first=self.low_first)
             return Decoded([decode_stream(row, self.rules(), state) for row, state in zip(rows, states, strict=True)])
 
         return decode
@@ -310,7 +320,7 @@ def _decode_blocks(
             continue
         if exact_headers:
             cell_width = rules.steps[index] / (1 << (rules.bits - 2))
-            store_kept(table, start, sample, cell_width)
+            store_fixed(table, start, sample, cell_width)
         # A header that only repeats the top of the running state must not cost its low bits.
         repeats_state = index == state[_INDEX] and abs(sample - state[_SAMPLE]) <= _INDEX_MASK
         if exact_headers or not repeats_state:

@@ -15,7 +15,7 @@ from speechdq.adpcm.cell_table import (
     cells_in,
     new_table,
     store_cell,
-    store_kept,
+    store_fixed,
     store_silence,
 )
 from speechdq.adpcm.codec import BlockCodec, Codec, Decode, Decoded
@@ -191,8 +191,8 @@ def _decode_blocks(
         step = headers[block, _STEP]
         last = headers[block, _LAST]
         older = headers[block, _OLDER]
-        store_kept(table, start, older, max(step, LEAST_STEP))
-        store_kept(table, start + 1, last, max(step, LEAST_STEP))
+        store_fixed(table, start, older, max(step, LEAST_STEP))
+        store_fixed(table, start + 1, last, max(step, LEAST_STEP))
         for i in range(codes.shape[1]):
             code = (codes[block, i] ^ 8) - 8  # Extends the sign of four bits.
             prediction = predict(last, older, predictors[predictor], floors)

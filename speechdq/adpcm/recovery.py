@@ -11,7 +11,7 @@ import numpy as np
 
 from speechdq._support.jit import kernel, subroutine
 from speechdq.adpcm import ima, microsoft
-from speechdq.adpcm.cell_table import FULL_SCALE, as_integers, cells_in, new_table, store_kept
+from speechdq.adpcm.cell_table import FULL_SCALE, as_integers, cells_in, new_table, store_fixed
 from speechdq.adpcm.codec import Codec
 from speechdq.adpcm.oki import Oki
 from speechdq.quantization.cells import Cells
@@ -31,7 +31,7 @@ _NO_CODE = -128
 
 
 def recovered_cells(codec: Codec, samples: np.ndarray) -> Cells:
-    """For one of ``RECOVERABLE``. A sample with no code is kept, with a nominal width of zero."""
+    """For one of ``RECOVERABLE``. A sample with no code is fixed, with a nominal width of zero."""
     cells, _ = _recover(codec, samples)
     return cells
 
@@ -41,7 +41,7 @@ def with_its_encoder(codec: Codec, samples: np.ndarray) -> Codec:
     if not isinstance(codec, microsoft.Microsoft):
         return codec
     cells, codes = _recover(codec, samples)
-    return replace(codec, truncates=microsoft.is_truncated(codes[~cells.is_kept] & 15, cells[~cells.is_kept]))
+    return replace(codec, truncates=microsoft.is_truncated(codes[~cells.is_fixed] & 15, cells[~cells.is_fixed]))
 
 
 def _recover(codec: Codec, samples: np.ndarray) -> tuple[Cells, np.ndarray]:
@@ -55,7 +55,7 @@ def _recover(codec: Codec, samples: np.ndarray) -> tuple[Cells, np.ndarray]:
         _recover_ima(integers, codec.rules(), table, codes)
     # Samples that were edited since need not be integers.
     has_code = (codes != _NO_CODE) & (integers == samples * FULL_SCALE)
-    return Cells.where(has_code, cells_in(table), Cells.kept(samples, 0.0)), codes
+    return Cells.where(has_code, cells_in(table), Cells.fixed(samples, 0.0)), codes
 
 
 @kernel
@@ -72,7 +72,7 @@ def _recover_ima(samples: np.ndarray, rules: ima.Rules, table: np.ndarray, codes
         if best_stop - place >= _SHORTEST_RUN:
             place = _follow_ima(samples, place, best_index, rules, True, table, codes)
         else:
-            store_kept(table, place, 0.0, 0.0)
+            store_fixed(table, place, 0.0, 0.0)
             place += 1
 
 
@@ -131,7 +131,7 @@ def _recover_microsoft(
             weights = predictors[best_predictor]
             place = _follow_microsoft(samples, place, best_step, weights, floors, truncates, True, table, codes)
         else:
-            store_kept(table, place, 0.0, 0.0)
+            store_fixed(table, place, 0.0, 0.0)
             place += 1
 
 

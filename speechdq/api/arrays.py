@@ -1,31 +1,36 @@
 """The library's calls on arrays."""
 
 import warnings
+from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
+from speechdq._support.batches import Signals, as_float_type
 from speechdq._support.imports import import_ahead_of_other_threads
+from speechdq._support.keywords import with_keywords
 from speechdq._support.validation import MIN_RATE_HZ, as_audio, as_jobs, as_rate
 from speechdq.adpcm.coders import quantizing
+from speechdq.api.keywords import ArrayKeywords
 from speechdq.audio.source import ArraySource
-from speechdq.decoding.blending import as_strength
-from speechdq.decoding.decoder import gathered
-from speechdq.decoding.own_cells import restore_cells
-from speechdq.decoding.restoring import restored
+from speechdq.decoding.options import Options
+from speechdq.decoding.own_cells import cells_along, restore_cells
+from speechdq.decoding.pipeline import gathered, restored
+from speechdq.decoding.plan import Plan, plan_for
+from speechdq.decoding.refusal import as_finding
 from speechdq.detection.detection import Detection
-from speechdq.detection.examining import as_stated, examine
-from speechdq.detection.explanations.simulated import count_overload, overload_notice
 from speechdq.detection.hints import Hints
-from speechdq.detection.refusal import as_finding
 from speechdq.errors import NoGridError, ParameterError
+from speechdq.evaluation.simulation import count_overload, overload_notice
 from speechdq.methods.base import Method
 from speechdq.methods.registry import as_method
 from speechdq.quantization.cells import Cells
 from speechdq.quantization.quantizer import Quantizer
 
 
-def quantize(x: ArrayLike, bits: int = 4, law: str = "uniform") -> np.ndarray:
+def quantize(
+    x: ArrayLike, bits: int = 4, law: str = "uniform", *, axis: int | None = None, dtype: DTypeLike = np.float64
+) -> np.ndarray:
     """Each sample's level under the thesis's mid-riser quantizer or a codec, on the signal's own scale.
 
     Samples at or beyond full scale take the outermost level, with a warning of how many.
@@ -35,9 +40,11 @@ def quantize(x: ArrayLike, bits: int = 4, law: str = "uniform") -> np.ndarray:
         bits: 1 to 16.
         law: ``uniform``, ``alaw`` or ``mulaw``; ``g711-alaw`` or ``g711-mulaw``, with 8 bits; or the ADPCM codec
             ``ima`` or ``g726``, with 2 to 5.
+        axis: the axis of time, as in SciPy. The array may then have any shape, and each signal in it stands alone.
+        dtype: that of the result, float64 or float32.
 
     Returns:
-        The levels, as float64, shaped like ``x``.
+        The levels, shaped like ``x``.
 
     Raises:
         AudioError, ParameterError: if the signal or an argument cannot be used.
@@ -46,14 +53,19 @@ def quantize(x: ArrayLike, bits: int = 4, law: str = "uniform") -> np.ndarray:
         >>> quantize([0.0, 0.3, -0.9], bits=2)
         array([ 0.25,  0.25, -0.75])
     """
-    audio = as_audio(x)
-    columns = audio.reshape(len(audio), -1)
-    levels_of = quantizing(law, bits, channels=columns.shape[1])
-    if overloaded := count_overload(audio):
+    signals = Signals.of(x, axis)
+    levels = []
+    overloaded = 0
+    for audio in map(as_audio, signals.recordings):
+        columns = audio.reshape(len(audio), -1)
+        levels.append(quantizing(law, bits, channels=columns.shape[1])(columns).reshape(audio.shape))
+        overloaded += count_overload(audio)
+    if overloaded:
         warnings.warn(overload_notice(overloaded), stacklevel=2)
-    return levels_of(columns).reshape(audio.shape)
+    return signals.joined(levels, as_float_type(dtype))
 
 
+@with_keywords(ArrayKeywords, Options)
 def dequantize(
     q: ArrayLike,
     sample_rate: float,
@@ -62,14 +74,10 @@ def dequantize(
     method: str | Method = "learned",
     jobs: int | None = None,
     *,
-    rule: str | None = None,
-    dither: bool | None = None,
     quantizer: Quantizer | None = None,
-    declip: bool | None = None,
-    source_rate: float | None = None,
-    dehiss: bool = False,
-    dehiss_level: float | None = None,
-    strength: float = 1.0,
+    axis: int | None = None,
+    dtype: DTypeLike = np.float64,
+    **keywords: Unpack[ArrayKeywords],
 ) -> np.ndarray:
     """Restore quantized audio.
 
@@ -77,23 +85,16 @@ def dequantize(
         q: quantized samples between -1 and 1, shaped (samples,) or (samples, channels). Integers of 8 to 32 bits
             are taken at their type's full scale.
         sample_rate: in Hz.
-        bits, law: detected when left out, and sounds that seem made so, such as beeps, are then left alone.
+        bits, law: detected when left out, and sounds that seem synthetic, such as beeps, are then left alone.
             ``law`` may also be ``g711-alaw`` or ``g711-mulaw``.
         method: ``learned``, ``map``, ``cp`` or ``houdini``, or an object from ``speechdq.methods``.
         jobs: threads to use; by default, one for each core.
-        rule, dither: for a uniform grid, ``round`` or ``floor``, and whether triangular dither
-            was added; detected when left out.
         quantizer: use exactly this one, and detect nothing, nor clipping unless ``declip`` is true.
-        declip: whether clipped samples may go beyond where they were cut off; by default, wherever they are found.
-            True also takes doubtful ones for clipped.
-        source_rate: the rate at which ``q`` was quantized, if it was upsampled since; searched for when left out.
-        dehiss: where no grid is found, take a flat noise floor for quantization noise, and remove it.
-        dehiss_level: that noise's power in dB below full scale, such as -53; estimated when left out. It implies
-            ``dehiss``.
-        strength: from 0 for ``q`` as it is to 1 for the restored samples.
+        axis, dtype: as for ``quantize``. A signal with nothing to repair comes back as it is, unless all are such.
+        keywords: as their record explains them.
 
     Returns:
-        The restored samples, as float64, shaped like ``q``. Each lies within its cell, and repaired peaks
+        The restored samples, shaped like ``q``. Each lies within its cell, and repaired peaks
         may exceed full scale.
 
     Raises:
@@ -107,33 +108,28 @@ def dequantize(
         True
     """
     import_ahead_of_other_threads()
-    audio = as_audio(q, are_levels=True)
-    hints = Hints(
-        bits=bits,
-        law=law,
-        rule=rule,
-        dither=dither,
-        source_rate=source_rate,
-        dehiss=dehiss,
-        dehiss_level=dehiss_level,
-        declip=declip,
-    )
-    source = ArraySource(audio.reshape(len(audio), -1), as_rate(sample_rate))
-    method = as_method(method)
-    jobs = as_jobs(jobs)
-    strength = as_strength(strength)
-    if quantizer is None:
-        explanation = examine(source, hints)
-        for notice in explanation.notices():
-            warnings.warn(notice, stacklevel=2)
-    else:
-        check_stated_once(quantizer, hints)
-        explanation = as_stated(source, quantizer, declip=bool(declip))
-    return gathered(restored(explanation, method, jobs=jobs, strength=strength), audio.shape)
+    signals = Signals.of(q, axis)
+    result_type = as_float_type(dtype)
+    options = Options(bits=bits, law=law, method=method, jobs=jobs, **keywords)
+    if quantizer is not None:
+        check_stated_once(quantizer, options.hints)
+    plans = _plans(signals, as_rate(sample_rate), options, quantizer)
+    results = []
+    for plan, recording in zip(plans, signals.recordings, strict=True):
+        for notice in plan.notices():
+            warnings.warn(notice, stacklevel=3)
+        results.append(gathered(restored(plan, options), recording.shape))
+    return signals.joined(results, result_type)
 
 
 def restore(
-    cells: Cells, sample_rate: float, method: str | Method = "learned", *, jobs: int | None = None
+    cells: Cells,
+    sample_rate: float,
+    method: str | Method = "learned",
+    *,
+    jobs: int | None = None,
+    axis: int | None = None,
+    dtype: DTypeLike = np.float64,
 ) -> np.ndarray:
     """The signal within cells of your own.
 
@@ -141,10 +137,10 @@ def restore(
         cells: with arrays shaped (samples,) or (samples, channels), and full scale near 1. An
             infinite edge opens a cell, and equal edges keep a sample as it is.
         sample_rate: in Hz.
-        method, jobs: as for ``dequantize``.
+        method, jobs, axis, dtype: as for ``dequantize``.
 
     Returns:
-        The restored samples, as float64, shaped like the cells.
+        The restored samples, shaped like the cells.
 
     Raises:
         AudioError, ParameterError: if the cells or an argument cannot be used.
@@ -157,18 +153,22 @@ def restore(
         True
     """
     import_ahead_of_other_threads()
-    return restore_cells(cells, as_rate(sample_rate), as_method(method), jobs=as_jobs(jobs))
+    result_type = as_float_type(dtype)
+    arguments = (as_rate(sample_rate), as_method(method))
+    results = [restore_cells(own, *arguments, jobs=as_jobs(jobs)) for own in cells_along(cells, axis)]
+    return Signals.of(cells.level, axis).joined(results, result_type)
 
 
-def inspect(q: ArrayLike, sample_rate: float | None = None) -> list[Detection]:
+def inspect(q: ArrayLike, sample_rate: float | None = None, *, axis: int | None = None) -> list[Detection]:
     """Find how each channel was quantized, and what was done to it since.
 
     Args:
         q: samples between -1 and 1, shaped (samples,) or (samples, channels).
         sample_rate: in Hz. Only with it can a grid be found under later resampling.
+        axis: as for ``quantize``.
 
     Returns:
-        A ``Detection`` for each channel.
+        A ``Detection`` for each channel, or for each signal in the order of the other axes.
 
     Raises:
         NoGridError: if ``q`` is not coarsely quantized.
@@ -179,12 +179,21 @@ def inspect(q: ArrayLike, sample_rate: float | None = None) -> list[Detection]:
         <Quantizer: 3-bit A-law>
     """
     import_ahead_of_other_threads()
-    audio = as_audio(q, are_levels=True)
     rate = MIN_RATE_HZ if sample_rate is None else as_rate(sample_rate)
     try:
-        return examine(ArraySource(audio.reshape(len(audio), -1), rate), Hints(declip=False)).detections
-    except NoGridError as error:
-        raise as_finding(error) from None
+        plans = _plans(Signals.of(q, axis), rate, Options(declip=False))
+    except NoGridError as refusal:
+        raise as_finding(refusal) from None
+    return [detection for plan in plans for detection in plan.detections]
+
+
+def _plans(signals: Signals, rate: int, options: Options, quantizer: Quantizer | None = None) -> list[Plan]:
+    """One for each recording. Raises the first one's refusal if all are refused."""
+    audios = (as_audio(recording, are_levels=True) for recording in signals.recordings)
+    plans = [plan_for(ArraySource(audio.reshape(len(audio), -1), rate), options, quantizer) for audio in audios]
+    if all(plan.refusal for plan in plans):
+        plans[0].unless_refused()
+    return plans
 
 
 def check_stated_once(quantizer: Quantizer, hints: Hints) -> None:

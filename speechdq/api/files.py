@@ -1,20 +1,20 @@
 """The library's call on files."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from speechdq._support.files import PathLike, as_path
 from speechdq._support.imports import import_ahead_of_other_threads
-from speechdq._support.keywords import with_keywords_of
+from speechdq._support.keywords import with_keywords
+from speechdq.api.keywords import FileKeywords
 from speechdq.decoding.options import FileOptions
 from speechdq.errors import ParameterError
 from speechdq.jobs.job import make_jobs
 from speechdq.jobs.running import run
 
 
-@with_keywords_of(FileOptions)
+@with_keywords(FileKeywords, FileOptions)
 def restore_file(
-    input: PathLike, output: PathLike | None = None, *, start: str | None = None, options: FileOptions
+    input: PathLike, output: PathLike | None = None, *, start: str | None = None, **keywords: Unpack[FileKeywords]
 ) -> dict[str, Any]:
     """Restore one file, and write the result. Each option is the flag of ``speechdq decode`` of the same name.
 
@@ -25,7 +25,7 @@ def restore_file(
         output: a file or a folder; by default ``IN.dq.wav`` beside the input. A file's suffix chooses its
             format, and ``.mp4``, ``.mkv``, ``.mov`` and ``.avi`` keep a video's picture.
         start: ``warm`` or ``zero``, as in ``speechdq.methods.Houdini``.
-        options: from the keywords.
+        keywords: as their record explains them.
 
     Returns:
         The object that the command prints as JSON for this file. Notices are ``SpeechdqWarning``s.
@@ -49,5 +49,5 @@ def restore_file(
     # A string stays one: a slash at its end makes the output a folder, and a Path would drop that.
     if output is not None and not isinstance(output, str):
         output = str(as_path("output", output))
-    (job,) = make_jobs([path], output, replace(options, houdini_start=start))
+    (job,) = make_jobs([path], output, FileOptions(houdini_start=start, **keywords))
     return run(job).as_json()

@@ -6,26 +6,28 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Unpack
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from speechdq._support.files import PathLike
 from speechdq._support.imports import import_ahead_of_other_threads
-from speechdq._support.keywords import with_keywords_of
+from speechdq._support.keywords import with_keywords
 from speechdq._support.validation import check_choice
+from speechdq.api.keywords import LoadKeywords
 from speechdq.audio.reading import ReadOptions, open_source, open_stream
 from speechdq.audio.source import Source
 from speechdq.decoding.finishing.resampling import resampled
 from speechdq.decoding.options import Options
-from speechdq.decoding.restoring import examined, restored
-from speechdq.errors import LossyCodingError, NoGridError, ParameterError
+from speechdq.decoding.pipeline import restored
+from speechdq.decoding.plan import named_plan_for
+from speechdq.errors import ParameterError
 
 _TYPES = ("float64", "float32", "int16", "int32")
 
 
-@with_keywords_of(Options)
+@with_keywords(LoadKeywords, Options)
 def load(
     source: PathLike | bytes | BinaryIO,
     frames: int = -1,
@@ -35,7 +37,7 @@ def load(
     always_2d: bool = False,
     *,
     passthrough: bool = False,
-    options: Options,
+    **keywords: Unpack[LoadKeywords],
 ) -> tuple[np.ndarray, int]:
     """Read a recording and restore it. The first six arguments and the result are those of ``soundfile.read``.
 
@@ -48,7 +50,7 @@ def load(
         dtype: ``float64``, ``float32``, ``int16`` or ``int32``.
         always_2d: return one channel as a column, too.
         passthrough: return audio with nothing to restore as it is, and do not raise an error.
-        options: from the keywords.
+        keywords: as their record explains them.
 
     Returns:
         The samples, shaped (samples,) or (samples, channels), and the rate in Hz.
@@ -64,6 +66,7 @@ def load(
         ((84800,), 'float32', 16000)
     """
     import_ahead_of_other_threads()
+    options = Options(**keywords)
     type_name = _type_name(dtype)
     if frames >= 0 and stop is not None:
         raise ParameterError("frames and stop both say where to end: pass one of them")
@@ -102,16 +105,12 @@ def _opened(source: PathLike | bytes | BinaryIO, read_options: ReadOptions) -> A
 
 
 def _blocks(recording: Source, options: Options, passthrough: bool) -> Iterator[np.ndarray]:
-    try:
-        explanation = examined(recording, options)
-    except (NoGridError, LossyCodingError):
-        if not passthrough:
-            raise
+    plan = named_plan_for(recording, options)
+    if passthrough and not any(plan.active):
         return recording.blocks()
-    if any(explanation.active) or not passthrough:
-        for notice in explanation.notices():
-            warnings.warn(notice, stacklevel=4)
-    return restored(explanation, options.chosen_method, jobs=options.threads, strength=options.strength)
+    for notice in plan.unless_refused().notices():
+        warnings.warn(notice, stacklevel=4)
+    return restored(plan, options)
 
 
 def _converted(samples: np.ndarray, type_name: str) -> np.ndarray:

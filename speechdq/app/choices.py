@@ -1,11 +1,14 @@
 """The options that the page has controls for. It may choose no others, since some name files."""
 
+from dataclasses import replace
 from typing import Any
 
+from speechdq.audio.output_containers import BY_SUFFIX
 from speechdq.decoding.options import FileOptions
 from speechdq.errors import ParameterError
 
-READING = ("encoding", "rate", "channels", "read_as", "insist")
+_ANSWER = ("encoding", "rate", "channels", "read_as")
+READING = (*_ANSWER, "insist")
 _RESTORING = (*READING, "bits", "declip", "dehiss", "dehiss_level")
 _FINISHING = ("strength", "format", "output_rate", "loudness")
 _NAMES = (*_RESTORING, *_FINISHING)
@@ -40,12 +43,23 @@ def from_json(given: object) -> FileOptions:
     return FileOptions(**taken)
 
 
+def rates_by_format() -> dict[str, tuple[int, ...]]:
+    """For the formats that cannot hold every rate."""
+    return {name: rates for name in filter(None, _FORMATS) if (rates := BY_SUFFIX[f".{name}"].rates)}
+
+
 def as_json(options: FileOptions) -> dict[str, Any]:
     return {name: getattr(options, name) for name in _NAMES}
 
 
 def agree_in(names: tuple[str, ...], one: FileOptions, other: FileOptions) -> bool:
     return all(getattr(one, name) == getattr(other, name) for name in names)
+
+
+def insisting_only_once(options: FileOptions, shown: FileOptions, last_tried: FileOptions) -> FileOptions:
+    """To insist goes for one answer to how a file is stored. The next is checked again."""
+    is_new_answer = not (agree_in(_ANSWER, options, shown) or agree_in(_ANSWER, options, last_tried))
+    return replace(options, insist=False) if shown.insist and is_new_answer else options
 
 
 def restore_alike(one: FileOptions, other: FileOptions) -> bool:

@@ -1,9 +1,11 @@
 """What the page can ask for. A request names an upload by its key, and never a path."""
 
 import json
+import re
 import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator
+from html import escape
 from importlib.resources import files
 from pathlib import Path, PurePosixPath
 from string import Template
@@ -11,6 +13,7 @@ from typing import IO, Any
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, HTMLResponse, Response, StreamingResponse
@@ -18,16 +21,20 @@ from starlette.routing import Route
 
 from speechdq.app import choices, words
 from speechdq.app.library import Library
-from speechdq.app.names import download_names
-from speechdq.app.upload import Upload
+from speechdq.app.upload import Chosen, Upload
 from speechdq.app.versions import VERSIONS
 from speechdq.app.work import Result
 from speechdq.audio import formats
 from speechdq.errors import ParameterError
+from speechdq.report.levels import BEFORE_REMARK, removed_remark
 from speechdq.report.player import Version, asset, player_html
 
 MOST_UPLOAD_BYTES = 2 * 10**9
 _TOO_LARGE = f"it is over {MOST_UPLOAD_BYTES / 1e9:g} GB, which is too large for this page: use speechdq decode"
+_LONGEST_NAME = 500
+# A browser has six connections for all tabs, and a paused sound holds one until its answer is whole. This much it
+# takes at once.
+_BYTES_PER_RANGE = 2**18
 _EXAMPLE = "example.flac"
 # In this order, as one script.
 _SCRIPTS = ("server", "options", "card", "overview", "adding", "main")
@@ -84,6 +91,7 @@ class _Routes:
             token=self._token,
             most_gigabytes=f"{MOST_UPLOAD_BYTES / 1e9:g}",
             encodings=listed(words.ENCODINGS),
+            rates_by_format=escape(json.dumps(choices.rates_by_format())),
             readings=listed(formats.REREADABLE_ENCODINGS),
         )
         return HTMLResponse(page)
@@ -109,20 +117,19 @@ class _Routes:
         ):
             raise ParameterError("each file has a name and a size")
         self._library.left_out = [file["name"] for file in chosen if not _is_wanted(file["name"])]
+        wanted = {number: _as_chosen(file) for number, file in enumerate(chosen) if _is_wanted(file["name"])}
+        uploads = self._library.expect(list(wanted.values()), options, _page_of(request))
         keys: list[str | None] = [None] * len(chosen)
-        for number, file in enumerate(chosen):
-            if not _is_wanted(file["name"]):
-                continue
-            upload = self._library.expect(file["name"], options, _page_of(request))
-            if file["size"] > MOST_UPLOAD_BYTES:
+        for number, upload in zip(wanted, uploads, strict=True):
+            if upload and upload.chosen.size > MOST_UPLOAD_BYTES:
                 self._library.refuse(upload, _TOO_LARGE)
-            else:
+            elif upload:
                 keys[number] = upload.key
         return _as_json(keys)
 
     async def receive(self, request: Request) -> Response:
         upload = self._named(request)
-        if upload.stage not in ("uploading", "lost") or upload.path.exists():
+        if not upload.is_awaited:
             raise HTTPException(409, "That file is not expected.")
         upload.stage = "uploading"
         try:
@@ -151,9 +158,11 @@ class _Routes:
 
     async def example(self, request: Request) -> Response:
         options = choices.from_json(await _field(request, "options", dict))
-        upload = self._library.expect(_EXAMPLE, options, _page_of(request))
+        data = files(__package__).joinpath(_EXAMPLE).read_bytes()
+        (upload,) = self._library.expect([Chosen(_EXAMPLE, len(data))], options, _page_of(request))
+        assert upload
         upload.path.parent.mkdir()
-        upload.path.write_bytes(files(__package__).joinpath(_EXAMPLE).read_bytes())
+        upload.path.write_bytes(data)
         self._library.start(upload, options)
         return _as_json(upload.key)
 
@@ -179,8 +188,7 @@ class _Routes:
 
     async def download(self, request: Request) -> Response:
         output = self._result(request).output
-        name = download_names(self._library.uploads.values())[self._named(request).key]
-        return FileResponse(output, filename=PurePosixPath(name).name)
+        return FileResponse(output, filename=PurePosixPath(self._named(request).download_name).name)
 
     async def player(self, request: Request) -> Response:
         result = self._result(request)
@@ -188,11 +196,10 @@ class _Routes:
             raise HTTPException(409, "That file was left as it was, so there is nothing to compare.")
         # Naming the result keeps a browser from playing an earlier one.
         address = f"/files/{self._named(request).key}/player/{{}}?token={self._token}&of={result.output.parent.name}"
-        raised_db = result.versions.removed_raised_db
         remarks = {
-            "before": "as loud as after",
+            "before": BEFORE_REMARK,
             "after": "what the download holds",
-            "removed": f"raised by {raised_db} dB, so that it can be heard" if raised_db else "",
+            "removed": removed_remark(result.versions.removed_raised_db),
         }
         versions = [
             Version(one, address.format(f"{one}.wav"), address.format(f"{one}.png"), remarks[one]) for one in VERSIONS
@@ -203,12 +210,14 @@ class _Routes:
         name = next((name for name in _PLAYER_FILES if name == request.path_params["name"]), None)
         if name is None or self._result(request).versions is None:
             raise HTTPException(404)
+        if open_range := re.fullmatch(r"bytes=(\d{1,15})-", request.headers.get("range", "")):
+            first = int(open_range[1])
+            MutableHeaders(raw=request.scope["headers"])["range"] = f"bytes={first}-{first + _BYTES_PER_RANGE - 1}"
         return FileResponse(self._result(request).output.with_name(name))
 
     async def everything(self, request: Request) -> Response:
         uploads = self._library.uploads
-        names = download_names(uploads.values())
-        members = {names[key]: one.result.output for key, one in uploads.items() if key in names and one.result}
+        members = {upload.download_name: upload.result.output for upload in uploads.values() if upload.result}
         archive = await run_in_threadpool(_zipped, members, self._library.folder)
         name = "restored.zip" if len(members) == len(uploads) else f"restored-{len(members)}-of-{len(uploads)}.zip"
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
@@ -240,6 +249,10 @@ async def _field(request: Request, name: str, kind: type) -> Any:
     if not isinstance(value, kind):
         raise ParameterError(f"the request lacks its {name}")
     return value
+
+
+def _as_chosen(file: dict[str, Any]) -> Chosen:
+    return Chosen(file["name"][-_LONGEST_NAME:], file["size"], str(file.get("modified")))
 
 
 def _is_wanted(name: str) -> bool:

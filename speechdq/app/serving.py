@@ -18,7 +18,7 @@ from speechdq.errors import ParameterError
 from speechdq.messages import Option
 
 _THIS_COMPUTER = "127.0.0.1"
-# A browser holds a connection open for as long as a sound is paused.
+# An upload or a download may be under way.
 _SECONDS_TO_FINISH_REQUESTS = 1
 
 

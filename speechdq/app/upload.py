@@ -3,7 +3,7 @@
 import threading
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from speechdq.app import choices, words
 from speechdq.app.work import Result
@@ -13,6 +13,14 @@ from speechdq.messages import Message, Option
 
 Stage = Literal["uploading", "lost", "waiting", "working", "done", "refused", "cancelled"]
 _LOST = Message("it did not arrive, as its page was closed or lost touch: add it again")
+
+
+class Chosen(NamedTuple):
+    """A file as the browser describes it. ``modified`` is the time of its last change."""
+
+    name: str
+    size: int
+    modified: str = ""
 
 
 @dataclass
@@ -32,9 +40,10 @@ class Run:
 
 @dataclass
 class Upload:
-    """``name`` is the user's, and is only ever shown. ``path`` is ours.
+    """The name in ``chosen`` is the user's, and is only ever shown. ``path`` is ours.
 
     Attributes:
+        download_stem: the name of its download, without the suffix.
         page: the one that is to send its bytes.
         options: those last asked for.
         stage: of its upload, and then of its latest run.
@@ -43,7 +52,8 @@ class Upload:
     """
 
     key: str
-    name: str
+    chosen: Chosen
+    download_stem: str
     path: Path
     page: str
     options: FileOptions
@@ -52,6 +62,21 @@ class Upload:
     result: Result | None = None
     refusal: Message = field(default_factory=Message)
     suggestions: list[Option] = field(default_factory=list)
+
+    @property
+    def download_name(self) -> str:
+        assert self.result
+        return self.download_stem + self.result.output.suffix
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether nothing of it has arrived."""
+        return self.stage in ("uploading", "lost") and not self.path.exists()
+
+    @property
+    def shown_options(self) -> FileOptions:
+        """The controls show what a download would hold, or what is being made."""
+        return self.result.options if self.result and not self.is_under_way else self.options
 
     @property
     def is_under_way(self) -> bool:
@@ -72,28 +97,30 @@ class Upload:
 
     def as_json(self) -> dict[str, Any]:
         result = self.result
-        # The controls show what a download would hold, or what is being made.
-        options = result.options if result and not self.is_under_way else self.options
+        options = self.shown_options
+        # A remedy goes with the options that were refused, which the controls may no longer show.
+        refused = choices.as_json(self.options) if self.stage == "refused" and result else {}
         asked_about = {option.name for option in self.suggestions}
         if self.path.suffix in formats.HEADERLESS_SUFFIXES or options.encoding or options.rate:
             asked_about.add("encoding")
         return {
             "key": self.key,
-            "name": self.name,
+            "name": self.chosen.name,
             "status": self.status,
             "under_way": self.is_under_way,
             "only_finishing": self.is_only_finishing,
-            "has_arrived": self.run is not None,
+            "run": self.run and self.run.folder.name,
             "progress": min(self.run.progress, 1.0) if self.run and self.is_under_way else 0,
             "options": choices.as_json(options),
             "result": result and result.output.parent.name,
             "has_player": bool(result and result.versions),
+            "may_be_video": not result or result.is_video,
             "facts": result.facts if result else "",
             "findings": result.findings if result else [],
             "notices": [words.for_the_page(notice) for notice in result.notices] if result else [],
             "trouble": self._trouble(),
             "suggestions": [
-                {"label": words.label_of(option), "options": {option.name: option.value}}
+                {"label": words.label_of(option), "options": refused | {option.name: option.value}}
                 for option in self.suggestions
                 if _still_applies(option, options)
             ],
@@ -111,5 +138,5 @@ class Upload:
 
 def _still_applies(option: Option, options: FileOptions) -> bool:
     if option.name == "declip":
-        return not options.hints.allows_declipping
+        return options.declip is False
     return option.value not in (None, getattr(options, option.name))

@@ -1,9 +1,7 @@
 """The sounds and pictures that the player switches between."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
@@ -16,15 +14,12 @@ from speechdq.audio.source import Source
 from speechdq.decoding.finishing.resampling import frames_at, resampled
 from speechdq.decoding.store import stored_blocks
 from speechdq.jobs.job import Report
+from speechdq.report.levels import Gains, Level
 from speechdq.report.player import LOWEST_PLAYABLE_HZ, as_16_bits, common_gain, played_channels
 from speechdq.report.spectrogram import Spectrogram
 
 VERSIONS = ("before", "after", "removed")
 _BLOCK_LENGTH = 2**16
-# Beside the result. It is then plain to hear, and does not startle.
-_REMOVED_BELOW_AFTER_DB = 10
-_MOST_RAISE_DB = 60
-_TINY = 1e-12
 
 
 class Versions(NamedTuple):
@@ -33,25 +28,14 @@ class Versions(NamedTuple):
     removed_raised_db: int
 
 
-@dataclass
-class _Level:
-    energy: float = _TINY
-    peak: float = _TINY
-
-
 def write_versions(source: Source, report: Report, progress: Callable[[float], None]) -> Versions:
     """Beside the job's output. *After* is that file as it decodes, and *before* is made as loud."""
     rate = max(source.rate, LOWEST_PLAYABLE_HZ)
     frames = frames_at(rate, source.frames, source.rate)
     channels = played_channels([found.has_coding or found.is_overloaded for found in report.detections])
 
-    before, after, removed = _measured(_side_by_side(source, report, rate, frames), channels)
-    matching = math.sqrt(after.energy / before.energy)
-    peak = max(matching * before.peak, after.peak)
+    matching, peak, raised_db = Gains.of(*_measured(_side_by_side(source, report, rate, frames), channels))
     fitting = common_gain(peak)
-    wanted_db = 10 * math.log10(before.energy / removed.energy) - _REMOVED_BELOW_AFTER_DB
-    room_db = -20 * math.log10(fitting * matching * removed.peak)
-    raised_db = int(np.clip(min(wanted_db, room_db), 0, _MOST_RAISE_DB))
     shown_gains = (matching, 1, matching)
     played_gains = (fitting * matching, fitting, fitting * matching * 10 ** (raised_db / 20))
 
@@ -70,14 +54,12 @@ def write_versions(source: Source, report: Report, progress: Callable[[float], N
     return Versions(rate, frames / rate, raised_db)
 
 
-def _measured(side_by_side: Iterator[tuple[np.ndarray, ...]], channels: Sequence[int]) -> list[_Level]:
+def _measured(side_by_side: Iterator[tuple[np.ndarray, ...]], channels: Sequence[int]) -> list[Level]:
     """One for each version."""
-    levels = [_Level() for _ in VERSIONS]
+    levels = [Level() for _ in VERSIONS]
     for blocks in side_by_side:
         for level, block in zip(levels, blocks, strict=True):
-            # A constant offset is not heard.
-            level.energy += len(block) * block[:, channels].var(axis=0).sum()
-            level.peak = max(level.peak, float(np.abs(block[:, channels]).max()))
+            level.add(block[:, channels])
     return levels
 
 

@@ -1,5 +1,7 @@
 """Findings and messages for someone who has read no manual."""
 
+import re
+
 from speechdq.audio import formats
 from speechdq.audio.coded import AdpcmSource
 from speechdq.audio.source import Source
@@ -27,12 +29,16 @@ ENCODINGS = {
     "vox": "Dialogic (VOX) ADPCM", "ima": "IMA ADPCM", "g711": "G.711 of either law",
     **{f"g726-{rate}": f"G.726 at {rate} kbit/s" for rate in (16, 24, 32, 40)},
 }  # fmt: skip
+_ENCODING_NAME = re.compile(rf"(?<=\bas )({'|'.join(ENCODINGS)})(?![\w-])")
 # A smaller share is left over from rounding.
 _LEAST_SHARE_OFF_GRID = 1e-9
 
 
 def for_the_page(message: Message) -> str:
     text = _with_own_remedies(message).worded(lambda option: f"“{label_of(option)}”")
+    text = _ENCODING_NAME.sub(lambda match: ENCODINGS[match[0]], text).replace(
+        ": pass a recording", ": add a recording"
+    )
     return text[:1].upper() + text[1:] + ("" if text.endswith(".") or not text else ".")
 
 
@@ -85,7 +91,7 @@ def findings(detections: list[Detection], *, declip: bool) -> list[str]:
 
 def _finding(detection: Detection, declip: bool) -> str:
     if detection.is_spared:
-        return "It seems to have been made this way, as a beep or noise is, and is left as it was."
+        return "Nothing shows that its few levels are damage, and a repair could wreck it, so it is left as it was."
     sentences = []
     if detection.hiss:
         sentences.append(f"A steady hiss lay under the sound ({detection.description}).")
@@ -93,7 +99,10 @@ def _finding(detection: Detection, declip: bool) -> str:
         sentences.append(f"It was packed by a simple old codec, which adds a rough noise ({detection.description}).")
     elif detection.quantizer:
         sentences.append(f"It was stored with too few loudness steps, which adds noise ({detection.description}).")
-    if declip and detection.clipped:
+    if declip and detection.overload and detection.overload.curve:
+        squashed_db = detection.overload.curve.compression_db
+        sentences.append(f"It was too loud for the recorder, which squashed its peaks by {squashed_db:.0f} dB or more.")
+    elif declip and detection.clipped:
         sentences.append(f"It was too loud, and {percent(detection.clipped)} of it was cut off at the peaks.")
     elif declip and detection.is_overloaded:
         sentences.append("It was too loud, and its peaks had wrapped round.")

@@ -10,12 +10,13 @@ from speechdq.app.versions import Versions, write_versions
 from speechdq.audio.containers.video import has_picture
 from speechdq.audio.output_containers import BY_SUFFIX
 from speechdq.audio.reading import open_source
+from speechdq.audio.source import Source
 from speechdq.decoding.options import FileOptions
-from speechdq.decoding.restoring import Progress
+from speechdq.decoding.pipeline import Progress
 from speechdq.errors import OutputError, SpeechdqWarning
 from speechdq.jobs.job import Job, Report
 from speechdq.jobs.running import run_quietly
-from speechdq.messages import Message
+from speechdq.messages import Message, Option
 
 Outcome = Literal["restored", "unchanged", "fine"]
 INPUT_NAME = "this file"
@@ -38,6 +39,7 @@ class Result:
     store: Path
     outcome: Outcome
     facts: str
+    is_video: bool
     findings: list[str]
     notices: list[Message]
     versions: Versions | None
@@ -62,13 +64,14 @@ def restore(upload: Path, folder: Path, store: Path, options: FileOptions, progr
     # The job has told all that there is to tell of the input.
     with warnings.catch_warnings(action="ignore"), open_source(upload, options.read_options, name=INPUT_NAME) as source:
         facts = words.facts_of(source)
+        is_video = _is_video(source)
         versions = None
         if outcome == "restored":
             versions = write_versions(source, report, lambda share: progress((1 - _SHARE_OF_RESTORING) * share))
-    findings = words.findings(report.detections, declip=options.hints.allows_declipping) if versions else []
+    findings = words.findings(report.detections, declip=options.declip is not False) if versions else []
     if options.loudness and report.gain != 1:
         findings.append(f"Its level is set for {options.loudness:g} LUFS.")
-    return Result(options, job.output, store, outcome, facts, findings, notices, versions)
+    return Result(options, job.output, store, outcome, facts, is_video, findings, notices, versions)
 
 
 def _suffixes_to_try(upload: Path, options: FileOptions) -> list[str]:
@@ -79,18 +82,23 @@ def _suffixes_to_try(upload: Path, options: FileOptions) -> list[str]:
         warnings.catch_warnings(action="ignore", category=SpeechdqWarning),
         open_source(upload, options.read_options, name=INPUT_NAME) as source,
     ):
-        if not (source.video_file and has_picture(source.video_file)):
+        if not _is_video(source):
             return [".wav"]
     is_writable_kind = upload.suffix in BY_SUFFIX and BY_SUFFIX[upload.suffix].is_video
     own = [upload.suffix] if is_writable_kind else []
     return list(dict.fromkeys([*own, *_VIDEO_SUFFIXES, ".wav"]))
 
 
+def _is_video(source: Source) -> bool:
+    return bool(source.video_file and has_picture(source.video_file))
+
+
 def _outcome(report: Report) -> Outcome:
     if report.status == "restored":
         return "restored"
     has_found_any = any(found.has_coding or found.is_overloaded for found in report.detections)
-    return "unchanged" if has_found_any else "fine"
+    has_hiss = any(Option("dehiss", True) in notice.message.suggestions for notice in report.notices)
+    return "unchanged" if has_found_any or has_hiss else "fine"
 
 
 def _without_path(message: Message, output: Path) -> Message:

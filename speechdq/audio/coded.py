@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from speechdq._support.reblocking import in_multiples, in_sizes
+from speechdq._support.reblocking import in_sizes
 from speechdq.audio.raw import RawLayout
-from speechdq.audio.source import Header, Source, check_limits
+from speechdq.audio.source import Block, Header, Source, check_limits
 from speechdq.audio.timeline import Timeline
 from speechdq.errors import AudioError
 from speechdq.quantization.cells import Cells
@@ -65,11 +65,10 @@ class CodedSource(Source):
 class RawSource(CodedSource):
     """PCM, float or G.711."""
 
-    def __init__(self, header: Header, layout: RawLayout, data: Data, *, is_live: bool = False) -> None:
+    def __init__(self, header: Header, layout: RawLayout, data: Data) -> None:
         super().__init__(header)
         self.layout = layout
         self.data = data
-        self.is_live = is_live
 
     def frames_in(self, byte_count: int) -> int:
         return self.layout.frames_in(byte_count)
@@ -87,8 +86,6 @@ class RawSource(CodedSource):
 
     def _read(self, length: int) -> Iterator[np.ndarray]:
         frame_bytes = self.layout.block_bytes
-        if self.is_live:
-            return map(self.layout.decode, in_multiples(self.data(), frame_bytes))
         pieces = in_sizes(self.data(), frame_bytes * length)
         blocks = (self.layout.decode(piece) for piece in pieces if len(piece) >= frame_bytes)
         return self.timeline.samples_as_heard(blocks, self.channels) if self.timeline else blocks
@@ -102,39 +99,33 @@ class AdpcmSource(CodedSource):
         byte_count: the size of the data, if that is known.
     """
 
-    def __init__(
-        self, header: Header, codecs: Sequence[Codec], data: Data, byte_count: int | None, *, is_live: bool = False
-    ) -> None:
+    def __init__(self, header: Header, codecs: Sequence[Codec], data: Data, byte_count: int | None) -> None:
         super().__init__(header)
         self.data = data
-        self.is_live = is_live
-        self._codecs = codecs
-        opening = b"" if is_live else opening_of(data, _ADPCM_OPENING_BYTES)
-        self._opening = opening
-        self._hold_contest([dialect for codec in codecs for dialect in codec.dialects(opening)])
+        self._opening = opening_of(data, _ADPCM_OPENING_BYTES)
+        self._codec = self._likeliest([dialect for codec in codecs for dialect in codec.dialects(self._opening)])
         if byte_count is not None:
             self._settle_length(byte_count)
 
     @property
     def codec(self) -> Codec:
-        return self._contest.leader
+        return self._codec
 
     def frames_in(self, byte_count: int) -> int:
         return self.codec.frames_in(byte_count)
 
     def use_dialect(self, name: str) -> None:
         """As the user says. The depth stays as it was found."""
-        codecs = self._codecs if self.is_live else [self.codec]
-        self._hold_contest([dialect for codec in codecs for dialect in codec.in_dialect(name)])
+        self._codec = self._likeliest(self.codec.in_dialect(name))
 
-    def _hold_contest(self, candidates: Sequence[Codec]) -> None:
-        from speechdq.adpcm.dialects import Contest
+    def _likeliest(self, candidates: Sequence[Codec]) -> Codec:
+        from speechdq.adpcm.dialects import DialectSelection
 
-        if self.is_live:
-            self._contest = Contest(candidates)
-        else:
-            self._contest = Contest([codec.settled(self._opening) for codec in candidates])
-            self._contest.decide(in_sizes(self.data(), _DIALECT_PIECE_BYTES))
+        selection = DialectSelection([codec.settled(self._opening) for codec in candidates])
+        return selection.decide(in_sizes(self.data(), _DIALECT_PIECE_BYTES))
+
+    def coded_blocks(self, length: int) -> Iterator[Block]:
+        return self.cells(length)
 
     def cells(self, length: int, *, plain: bool = False) -> Iterator[list[Cells]]:
         """Each channel's cells, in blocks of about this length. ``plain`` gives the levels of other decoders."""
@@ -172,8 +163,6 @@ class AdpcmSource(CodedSource):
         self._end_pass(self.frames or held)
 
     def _decoded(self, codec: Codec, length: int) -> Iterator[Decoded]:
-        if self.is_live:
-            return self._contest.follow(self.data())
         blocks_per_piece = max(1, length // codec.frames_in(codec.block_bytes))
         pieces = in_sizes(self.data(), codec.block_bytes * blocks_per_piece)
         return map(codec.decoder(), (piece for piece in pieces if codec.frames_in(len(piece))))

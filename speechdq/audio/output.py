@@ -64,7 +64,7 @@ class OutputSpec:
         return top_bytes.tobytes()
 
 
-class Wrapping(NamedTuple):
+class Envelope(NamedTuple):
     """What goes before and after the samples, and the parts of the metadata that found no place."""
 
     header: bytes

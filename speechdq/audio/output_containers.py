@@ -10,7 +10,7 @@ from speechdq._support.files import STANDARD_STREAM
 from speechdq.audio import formats
 from speechdq.audio.containers import aiff, au, lossy, sndfile_output, video, voc_output, wave
 from speechdq.audio.containers.sound_track import AAC, MP3, OPUS, Encoder
-from speechdq.audio.output import OutputSpec, SayLost, Sink, Wrapping
+from speechdq.audio.output import Envelope, OutputSpec, SayLost, Sink
 from speechdq.audio.source import Source
 from speechdq.errors import ParameterError
 
@@ -25,7 +25,7 @@ class Container:
     """
 
     name: str
-    wrap: Callable[[OutputSpec, int | None], Wrapping] | None = None
+    wrap: Callable[[OutputSpec, int | None], Envelope] | None = None
     sink: Callable[[Path, OutputSpec, SayLost], AbstractContextManager[Sink]] | None = None
     big_endian: bool = False
     depths: tuple[int, ...] = (16, 24, 32, 64)
@@ -59,7 +59,7 @@ def _by_libsndfile(name: str, depths: tuple[int, ...] = (16, 24)) -> Container:
 
 
 WAV = Container("WAV", wave.wrap)
-HEADERLESS = Container("headerless output", lambda spec, frames: Wrapping(b"", b"", spec.metadata.parts()))
+HEADERLESS = Container("headerless output", lambda spec, frames: Envelope(b"", b"", spec.metadata.parts()))
 # Its sizes have 32 bits, and some room is left for metadata.
 _AIFF = Container("AIFF", aiff.wrap, big_endian=True, most_bytes=2**32 - 2**26)
 _VORBIS_RATES_HZ = (*MP3.rates, 88_200, 96_000, 192_000)

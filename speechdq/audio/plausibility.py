@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from speechdq.audio import formats
 from speechdq.audio.coded import AdpcmSource, RawSource, opening_of
+from speechdq.audio.interpretations import Interpretation, Opening, adpcm_codings, without_repeats
 from speechdq.audio.raw import RawLayout
-from speechdq.audio.readings import Opening, Reading, adpcm_codings, without_repeats
 from speechdq.audio.source import Source
 from speechdq.errors import AudioError
 from speechdq.messages import Message, Option
@@ -33,7 +33,7 @@ _INSIST = Message("to read it so anyway, use ", Option("insist", True))
 
 def check_reading(source: Source) -> None:
     """Raises an AudioError for a misreading, unless the user insists."""
-    if source.is_live or source.is_insisted_on or not isinstance(source, RawSource | AdpcmSource):
+    if source.is_insisted_on or not isinstance(source, RawSource | AdpcmSource):
         return
     complaint = _complaint(source, opening_of(source.data))
     if complaint:
@@ -67,7 +67,7 @@ def _complaint(source: RawSource | AdpcmSource, data: bytes) -> Message | None:
 
     name = _encoding_name(source)
     likelier = _likelier_encoding(source, own, opening)
-    if likelier and not _may_be_made_wave(source, likelier, data):
+    if likelier and not _may_be_synthetic(source, likelier, data):
         remedy = Message("use ", Option("encoding" if is_headerless else "read_as", likelier))
         return Message(f"is read as {name}, but makes far more sense as {likelier}: ", remedy, "; or, ", _INSIST)
     if is_headerless and own.bits_per_byte > _SENSELESS and own.level_db > _LOUD_DB:
@@ -81,29 +81,29 @@ def _encoding_name(source: RawSource | AdpcmSource) -> str:
     return "vox" if source.encoding == "oki" else source.encoding
 
 
-def _likelier_encoding(source: RawSource | AdpcmSource, own: Reading, opening: Opening) -> str | None:
+def _likelier_encoding(source: RawSource | AdpcmSource, own: Interpretation, opening: Opening) -> str | None:
     """Only one by which the bytes sound like a recording."""
     is_headerless = source.container == "headerless"
     big_endian = isinstance(source, RawSource) and source.layout.big_endian
     plain = formats.ENCODINGS.values() if is_headerless else formats.REREADABLE_ENCODINGS
-    readings = {name: opening.read_as(RawLayout(name, source.channels, big_endian)) for name in plain}
+    interpretations = {name: opening.read_as(RawLayout(name, source.channels, big_endian)) for name in plain}
     for name, codec in adpcm_codings(source.channels) if is_headerless else ():
         reading = opening.read_as(codec)
-        # G.726 has two bit orders.
-        readings[name] = min(reading, readings.get(name, reading))
-    best = min(readings, key=lambda name: readings[name].bits_per_byte)
-    if readings[best].liveliness_db < _LEAST_LIVELINESS_DB:
+        # Each has two bit orders.
+        interpretations[name] = min(reading, interpretations.get(name, reading))
+    best = min(interpretations, key=lambda name: interpretations[name].bits_per_byte)
+    if interpretations[best].liveliness_db < _LEAST_LIVELINESS_DB:
         return None
 
     own_name = _encoding_name(source)
     if best in ("vox", "ima"):
-        level_as_ima_db = readings["ima"].level_db
-        best = "vox" if readings["vox"].level_db - level_as_ima_db > _LEAST_OKI_OVER_IMA_DB else "ima"
+        level_as_ima_db = interpretations["ima"].level_db
+        best = "vox" if interpretations["vox"].level_db - level_as_ima_db > _LEAST_OKI_OVER_IMA_DB else "ima"
         if own_name in ("vox", "ima"):
             # A quiet or an overloaded recording may be either, so that is no reason to doubt a suffix.
             is_beyond_doubt = source.is_encoding_stated and (best == "ima" or level_as_ima_db < _LOUDEST_OKI_AS_IMA_DB)
             return best if best != own_name and is_beyond_doubt else None
-    lead = own.bits_per_byte - readings[best].bits_per_byte
+    lead = own.bits_per_byte - interpretations[best].bits_per_byte
     return best if best != own_name and lead > _least_lead(source) else None
 
 
@@ -111,7 +111,7 @@ def _least_lead(source: Source) -> float:
     return _LEAD_WITHOUT_HEADER if source.container == "headerless" else _LEAD_OVER_HEADER
 
 
-def _may_be_made_wave(source: RawSource | AdpcmSource, likelier: str, data: bytes) -> bool:
+def _may_be_synthetic(source: RawSource | AdpcmSource, likelier: str, data: bytes) -> bool:
     """The waves of chips hold their values, and so their bytes can make better sense as what they are not."""
     are_plain = {source.encoding, likelier} <= set(formats.REREADABLE_ENCODINGS)
     if not (are_plain and isinstance(source, RawSource)):

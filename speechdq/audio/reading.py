@@ -17,6 +17,7 @@ from speechdq.audio.coded import AdpcmSource, Data, RawSource
 from speechdq.audio.containers import aiff, au, caf, ffmpeg, headerless, rtp, sndfile, svx, voc, wave
 from speechdq.audio.containers.headerless import ReadOptions
 from speechdq.audio.file import File
+from speechdq.audio.live import LiveSource
 from speechdq.audio.pipes import LiveInput, spooled
 from speechdq.audio.source import LIMITS, Source
 from speechdq.errors import AudioError, ParameterError
@@ -29,33 +30,41 @@ _CONTAINERS = (*_OWN_CONTAINERS, sndfile, ffmpeg)
 _MAGIC = rb"RIF[FX]|RF64|BW64|riff\.|FORM|\.snd|dns\.\x18|fLaC|NIST|Creative Voice|caff\0|OggS\0|\x1aE\xdf\xa3|....ftyp"
 # pcap in either byte order and either unit of time, and pcapng.
 _CAPTURE_MAGIC = tuple(map(bytes.fromhex, ("d4c3b2a1", "a1b2c3d4", "4d3cb2a1", "a1b23c4d", "0a0d0d0a")))
+_STANDARD_INPUT = "standard input"
 _SUFFIX_CODERS = {".gsm": "GSM", ".g722": "G.722", ".amr": "AMR", ".g729": "G.729"}
 
 
 @contextmanager
-def open_source(
-    path: Path, read_options: ReadOptions | None = None, live: LiveInput | None = None, name: str | None = None
-) -> Iterator[Source]:
-    """Open a file, or ``-``. A pipe is first copied to a temporary file, unless it is to be followed ``live``.
+def open_source(path: Path, read_options: ReadOptions | None = None, name: str | None = None) -> Iterator[Source]:
+    """Open a file, or ``-``. A pipe is first copied to a temporary file.
 
     Args:
         name: what messages call it, if not by its path.
     """
-    name = name or ("standard input" if path == STANDARD_STREAM else str(path))
+    name = name or (_STANDARD_INPUT if path == STANDARD_STREAM else str(path))
     read_options = read_options or ReadOptions()
     with ExitStack() as stack:
         try:
-            stream = stack.enter_context(_open_path(path, name, is_live=live is not None))
+            stream = stack.enter_context(_open_path(path, name))
         except OSError as error:
             reason = error.strerror or error
             raise AudioError(f"cannot read {path}: {reason}; check the path and its permissions") from None
-        source: Source | None = None
-        if live:
-            source = headerless.open_source(name, "", read_options, live.pieces, byte_count=None)
-        if source is None:
-            source = _open_file(File(name, stream), path.suffix.lower(), read_options)
+        source = _open_file(File(name, stream), path.suffix.lower(), read_options)
         _read_as_stated(source, read_options)
         yield source
+
+
+@contextmanager
+def open_or_follow(path: Path, read_options: ReadOptions, name: str | None = None) -> Iterator[Source]:
+    """As ``open_source``, but standard input with a stated encoding is followed live."""
+    if path != STANDARD_STREAM or not read_options.encoding:
+        with open_source(path, read_options, name) as source:
+            yield source
+        return
+    _check_no_terminal(sys.stdin.buffer)
+    rate = headerless.rate_of(_STANDARD_INPUT, "", read_options.encoding, read_options)
+    with LiveInput() as pipe:
+        yield LiveSource(_STANDARD_INPUT, rate, read_options, pipe)
 
 
 @contextmanager
@@ -68,16 +77,20 @@ def open_stream(stream: BinaryIO, name: str, read_options: ReadOptions) -> Itera
 
 
 @contextmanager
-def _open_path(path: Path, name: str, *, is_live: bool) -> Iterator[BinaryIO]:
+def _open_path(path: Path, name: str) -> Iterator[BinaryIO]:
     with ExitStack() as stack:
         # A worker process may have no standard input, so it is touched only if it is asked for.
         stream = sys.stdin.buffer if path == STANDARD_STREAM else stack.enter_context(path.open("rb"))
-        if stream.isatty():
-            raise AudioError("standard input is a terminal: pipe audio in, or name a file")
+        _check_no_terminal(stream)
         is_pipe = path == STANDARD_STREAM or not stream.seekable()
-        if is_pipe and not is_live:
+        if is_pipe:
             stream = stack.enter_context(spooled(stream, name))
         yield stream
+
+
+def _check_no_terminal(stream: BinaryIO) -> None:
+    if stream.isatty():
+        raise AudioError("standard input is a terminal: pipe audio in, or name a file")
 
 
 def read_audio(path: Path, *, most_seconds: float = np.inf) -> tuple[np.ndarray, int]:

@@ -1,9 +1,12 @@
 """An open recording, whatever it is stored in: a source of blocks that can be read more than once."""
 
+from __future__ import annotations
+
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +17,13 @@ from speechdq.audio.file import File, cut_short
 from speechdq.audio.metadata import Metadata
 from speechdq.errors import AudioError, SpeechdqWarning
 from speechdq.messages import Part
+from speechdq.quantization.cells import Cells
+
+if TYPE_CHECKING:
+    from speechdq.adpcm.codec import Codec
+
+Block = Sequence[np.ndarray | Cells]
+"""For each channel, its next samples, or the cells of its next codes."""
 
 LIMITS = f"the limits are {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz and {MAX_CHANNELS} channels; repair or convert the file"
 
@@ -41,12 +51,10 @@ class Source(ABC):
 
     Attributes:
         frames: its length. Once a pass has ended, it is certain.
-        is_live: whether it is still arriving, and can be read only once.
         is_encoding_stated: whether the user named the encoding, and not a suffix or a header.
         is_insisted_on: whether the user wants it read so, however that sounds.
     """
 
-    is_live = False
     is_encoding_stated = False
     is_insisted_on = False
 
@@ -72,6 +80,25 @@ class Source(ABC):
     def seconds(self) -> float:
         return (self.frames or self.counted_frames()) / self.rate
 
+    @property
+    def codec(self) -> Codec | None:
+        """The ADPCM whose codes it holds."""
+        return None
+
+    @property
+    def holds_cells(self) -> bool:
+        """Whether ``coded_blocks`` gives cells."""
+        return self.codec is not None
+
+    @property
+    def was_stopped(self) -> bool:
+        """Whether Ctrl-C ended it."""
+        return False
+
+    def coded_blocks(self, length: int) -> Iterator[Block]:
+        """As much as it knows of each sample, in blocks of about this length."""
+        return (list(block.T) for block in self.blocks(length))
+
     @abstractmethod
     def _read(self, length: int) -> Iterator[np.ndarray]:
         """All samples, in blocks of any size; preferably of this length."""
@@ -88,20 +115,15 @@ class Source(ABC):
         return self.frames if self._is_counted else sum(len(block) for block in self.blocks())
 
     def blocks(self, length: int = 2**16) -> Iterator[np.ndarray]:
-        """The recording from its start, shaped (length, channels); the last is shorter. Live ones have any length."""
-        blocks = self._read(length)
-        if not self.is_live:
-            blocks = in_lengths(blocks, length)
+        """The recording from its start, shaped (length, channels); the last is shorter."""
         done = 0
-        for block in blocks:
+        for block in in_lengths(self._read(length), length):
             stop_if_cancelled()
             done += len(block)
             yield as_audio(block, self.name, allow_empty=True)
         self._end_pass(done)
 
     def _end_pass(self, frames: int) -> None:
-        if not frames and self.is_live:
-            raise AudioError("standard input is empty: pipe audio in")
         if not frames:
             raise AudioError(f"{self.name} holds no readable samples: pass a recording that is whole and not empty")
         if frames < self.frames:

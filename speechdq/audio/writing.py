@@ -75,10 +75,10 @@ def _file_sink(path: Path, container: Container, spec: OutputSpec) -> Iterator[S
         except _FullError:
             is_full = True
         # Only now is the length certain.
-        wrapping = container.wrap(spec, frames)
-        stream.write(wrapping.trailer + spec.appendix)
+        envelope = container.wrap(spec, frames)
+        stream.write(envelope.trailer + spec.appendix)
         stream.seek(0)
-        stream.write(wrapping.header)
+        stream.write(envelope.header)
     if is_full:
         raise OutputError(f"{path} is whole, but ends here, since {container.name} cannot hold over 4 GB: write WAV")
 
@@ -88,9 +88,9 @@ def _pipe_sink(container: Container, spec: OutputSpec) -> Iterator[Sink]:
     assert container.wrap
     if sys.stdout.isatty():
         raise OutputError("standard output is a terminal: pipe it into a program, or name a file as ", Option("output"))
-    wrapping = container.wrap(spec, spec.frames)
+    envelope = container.wrap(spec, spec.frames)
     # The header waits for the first samples, so that a failure before them leaves the pipe empty.
-    pending = [wrapping.header]
+    pending = [envelope.header]
 
     def send(data: bytes) -> None:
         try:
@@ -105,4 +105,4 @@ def _pipe_sink(container: Container, spec: OutputSpec) -> Iterator[Sink]:
     yield lambda block: send(spec.encoded(block, big_endian=container.big_endian))
     # A reader may leave as soon as it has the samples.
     with suppress(BrokenPipeError):
-        send(wrapping.trailer)
+        send(envelope.trailer)

@@ -70,12 +70,12 @@ def compare(
     asked_for = restorers_named(options.listed(methods), model=model) if methods is not None else None
     page.check_page(output, [recording])
     with open_source(recording, chosen.read_options) as source:
-        explanation = comparison.explanation_unless_clean(source, chosen.hints)
-        usual = ["learned"] if explanation else ["cp", "houdini", "map", "learned"]
+        plan = comparison.plan_unless_clean(source, chosen)
+        usual = ["learned"] if plan else ["cp", "houdini", "map", "learned"]
         restorers = asked_for or restorers_named(usual, model=model)
         with console.progress_bar("comparing") as bar:
-            if explanation:
-                shown = comparison.of_explanation(explanation, restorers, seconds, bar.reach, strength)
+            if plan:
+                shown = comparison.of_plan(plan, restorers, seconds, bar.reach, strength)
             else:
                 shown = comparison.of_clean(
                     source, law or "uniform", bits or 4, restorers, seconds, bar.reach, strength

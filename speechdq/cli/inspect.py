@@ -12,7 +12,7 @@ from speechdq.errors import NoGridError, SpeechdqError, as_error
 
 if TYPE_CHECKING:
     from speechdq.audio.source import Source
-    from speechdq.detection.hints import Hints
+    from speechdq.decoding.options import Options
 
 
 def inspect(
@@ -28,12 +28,13 @@ def inspect(
     """Show how audio was quantized, what was done to it since, and how sure that is."""
     from speechdq._support.files import files_under, with_patterns_expanded
     from speechdq.audio.formats import AUDIO_SUFFIXES
-    from speechdq.audio.reading import ReadOptions, open_source
-    from speechdq.detection.hints import Hints
+    from speechdq.audio.reading import open_source
+    from speechdq.decoding.options import Options
     from speechdq.jobs.outputs import say_left_out
 
-    read_options = ReadOptions(encoding, rate, channels, read_as, insist=insist)
-    hints = Hints(source_rate=source_rate)
+    chosen = Options(
+        source_rate=source_rate, encoding=encoding, rate=rate, channels=channels, read_as=read_as, insist=insist
+    )
     results: list[dict[str, Any]] = []
     passed_over: list[Path] = []
 
@@ -50,8 +51,8 @@ def inspect(
             continue
         for path in paths:
             try:
-                with open_source(path, read_options) as source:
-                    facts, lines = _describe(source, hints)
+                with open_source(path, chosen.read_options) as source:
+                    facts, lines = _describe(source, chosen)
             except Exception as error:
                 fail(path, error)
                 continue
@@ -65,35 +66,33 @@ def inspect(
     return console.exit_code(sum(bool(result["error"]) for result in results), len(results))
 
 
-def _describe(source: Source, hints: Hints) -> tuple[dict[str, Any], list[str]]:
+def _describe(source: Source, chosen: Options) -> tuple[dict[str, Any], list[str]]:
     """As JSON, and as lines of text."""
-    from speechdq.detection.examining import examine
+    from speechdq.decoding.plan import plan_for
 
-    detections = []
-    no_grid = None
+    plan = plan_for(source, chosen)
+    detections = plan.detections
+    found = [detection.as_json() for detection in detections]
+    has_coding = any(detection.has_coding for detection in detections)
+    no_grid = None if has_coding else "it was only too loud, which decode repairs"
     hiss_db = None
     lines = []
-    try:
-        detections = examine(source, hints).detections
-    except NoGridError as error:
-        no_grid = console.with_flags(error.message)
-        hiss_db = error.hiss_db
+    if isinstance(plan.refusal, NoGridError):
+        no_grid = console.with_flags(plan.refusal.message)
+        hiss_db = plan.refusal.hiss_db
         lines.append(f"  {no_grid}")
-    for number, detection in enumerate(detections, 1):
-        lines.append(f"  channel {number}: {detection}")
-        lines += [f"    {remark}" for remark in detection.remarks]
-    grids = [detection.as_json() for detection in detections]
-    is_only_too_loud = bool(detections) and not any(detection.has_coding for detection in detections)
-    if is_only_too_loud:
-        grids = []
-        no_grid = "it was only too loud, which decode repairs"
+    else:
+        for number, detection in enumerate(plan.unless_refused().detections, 1):
+            lines.append(f"  channel {number}: {detection}")
+            lines += [f"    {remark}" for remark in detection.remarks]
     facts = {
         "container": source.container,
         "encoding": source.encoding,
         "sample_rate": source.rate,
         "channels": source.channels,
         "seconds": source.seconds,
-        "grids": grids,
+        "found": found,
+        "grids": found if has_coding else [],
         "no_grid": no_grid,
         "clipped": sum(detection.clipped for detection in detections) / source.channels,
         "hiss_db": hiss_db,

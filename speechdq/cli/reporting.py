@@ -40,6 +40,8 @@ def show(report: Report, stream: TextIO | None) -> None:
 
 
 def _what_was_done(report: Report) -> str:
+    from speechdq.detection.words import percent
+
     options = report.job.options
     if report.status == "levelled":
         return f"nothing repaired, level changed by {20 * math.log10(report.gain):+.1f} dB"
@@ -48,7 +50,8 @@ def _what_was_done(report: Report) -> str:
     found = _distinct(", ".join([one.description, *one.shares_in_words()]) for one in report.detections)
     speed = report.audio_seconds / report.work_seconds
     pace = f"{speed:.2g}" if speed < 10 else f"{speed:.0f}"
-    return f"{found}, restored by {options.chosen_method.name} at {pace}x real time"
+    done = f"{found}, restored by {options.chosen_method.name} at {pace}x real time"
+    return done if report.change_db is None else f"{done}, a change of {percent(10 ** (report.change_db / 20))}"
 
 
 def _distinct(descriptions: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
-"""From cells to restored samples. From the outside in:
+"""From what was found to restored samples. From the outside in:
 
-``restoring``  a whole recording, from its container to the output's
-``decoder``    all channels of a signal, block by block
-``blocks``     one channel, with the help of ``mirroring``, ``scheduling``, ``lanes`` and ``unanswered``
+``plan``       restore, pass or refuse; with ``notices`` and a ``refusal``
+``pipeline``   all channels, block by block, and ``mixing`` with the plain decoding; ``finishing`` comes after it
+``channel``    one channel's stages, down to cells and back; ``overload`` and ``silence`` are two of them
+``blocks``     its cells through a method, with the help of ``mirroring``, ``scheduling`` and ``workers``
 """

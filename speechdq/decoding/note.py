@@ -9,7 +9,7 @@ from typing import Any
 from speechdq._version import __version__
 from speechdq.audio.metadata import NOTE_TAGS, Metadata
 from speechdq.decoding.options import FileOptions
-from speechdq.detection.explanations.base import Explanation
+from speechdq.decoding.plan import Plan
 
 # These change nothing in the output, or only what its name shows.
 _WITHOUT_EFFECT = ("jobs", "overwrite", "reference", "plot", "format", "raw_output")
@@ -17,11 +17,11 @@ _WITHOUT_EFFECT = ("jobs", "overwrite", "reference", "plot", "format", "raw_outp
 _OF_THE_METHOD = ("method", "model", "frame", "hop", "window", "iterations", "houdini_start")
 
 
-def note_on(explanation: Explanation, options: FileOptions) -> str:
+def note_on(plan: Plan, options: FileOptions) -> str:
     what = "nothing to repair"
-    if any(explanation.active):
-        found = " / ".join(dict.fromkeys(detection.description for detection in explanation.detections))
-        work = "restored and declipped" if explanation.raises_peaks else "restored"
+    if any(plan.active):
+        found = " / ".join(dict.fromkeys(detection.description for detection in plan.detections))
+        work = "restored and declipped" if plan.raises_peaks and not plan.is_streamed else "restored"
         what = f"{found}, {work} by {options.chosen_method.name}"
     return f"speechdq {__version__}: {what} [{as_noted(options)}]"
 

@@ -1,6 +1,6 @@
 """The options of a restoration. Their fields are the keywords of the public calls, and hold their help."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from speechdq._support.files import PathLike
@@ -17,6 +17,8 @@ from speechdq.methods.registry import as_method
 _FRAMED = "for the framed methods, as in ``speechdq.methods.Map``"
 # The range of FFmpeg's loudnorm. Broadcasts have -23, and podcasts about -16.
 _LOUDNESSES_LUFS = (-70, -5)
+# From below the noise of 16 bits to that of 1 bit.
+_HISS_LEVELS_DB = (-120, -10)
 _RIVALS = (
     ("loudness", "keep_level"),
     ("loudness", "drop_in"),
@@ -37,7 +39,9 @@ class Options:
     dither: bool | None = keyword(None, "whether triangular dither was added; likewise.")
     source_rate: float | None = keyword(None, "the rate at which it was quantized, if it was upsampled; likewise.")
 
-    declip: bool | None = keyword(None, "whether to repair clipping; by default, wherever it is found.")
+    declip: bool | None = keyword(
+        None, "whether to repair overload; by default wherever it is sure, and if True also in doubt."
+    )
     dehiss: bool = keyword(False, "where the levels are lost, remove a flat noise floor as quantization noise.")
     dehiss_level: float | None = keyword(None, "that noise's power in dB, such as -53. It implies ``dehiss``.")
     strength: float = keyword(1.0, "from 0 for the plain decoding to 1 for the restored one.")
@@ -67,6 +71,8 @@ class Options:
         # Each of these checks its own options as it is made.
         _ = self.hints, self.read_options, self.chosen_method, self.threads
         check_number("strength", self.strength, 0, 1)
+        if self.dehiss_level is not None:
+            check_number("the hiss's level in dB", self.dehiss_level, *_HISS_LEVELS_DB)
         if self.output_rate is not None:
             check_integer("the output's rate", self.output_rate, MIN_RATE_HZ, MAX_RATE_HZ)
 
@@ -78,9 +84,7 @@ class Options:
             rule=self.rule,
             dither=self.dither,
             source_rate=self.source_rate,
-            dehiss=self.dehiss,
-            dehiss_level=self.dehiss_level,
-            declip=self.declip,
+            has_hiss=self.dehiss or self.dehiss_level is not None,
         )
 
     @cached_property
@@ -102,6 +106,16 @@ class Options:
     @property
     def threads(self) -> int:
         return as_jobs(self.jobs)
+
+    @property
+    def lowers_to_fit(self) -> bool:
+        """Whether a result beyond full scale is lowered."""
+        return False
+
+    @property
+    def holds_level(self) -> bool:
+        """Whether a result must keep both its level and full scale."""
+        return False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,8 +155,10 @@ class FileOptions(Options):
             return ".raw"
         return "." + str(self.format or "wav").lower().removeprefix(".")
 
-    @cached_property
-    def hints(self) -> Hints:
-        # A replacement keeps its level, so a limiter would have to take back much of the repair.
-        hints = super().hints
-        return replace(hints, declip=bool(self.declip)) if self.drop_in else hints
+    @property
+    def lowers_to_fit(self) -> bool:
+        return not self.keep_level
+
+    @property
+    def holds_level(self) -> bool:
+        return self.drop_in

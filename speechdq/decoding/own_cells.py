@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
+from speechdq._support.batches import Signals
 from speechdq._support.reblocking import block_length
 from speechdq._support.validation import MAX_AMPLITUDE, as_audio
-from speechdq.decoding.decoder import Track, gathered, restore_blocks
-from speechdq.detection.codings.clipping.rails import NOMINAL_DOUBT, NOMINAL_OVERSHOOT
-from speechdq.detection.explanations.base import Pass
+from speechdq.decoding.channel import Channel
+from speechdq.decoding.mixing import Mixer
+from speechdq.decoding.pipeline import Pipeline, gathered
+from speechdq.decoding.threads import open_team
+from speechdq.detection.overload.openings import NOMINAL_DOUBT, NOMINAL_OVERSHOOT
 from speechdq.errors import AudioError, ParameterError
 from speechdq.methods.base import Method
 from speechdq.quantization.cells import Cells
@@ -31,8 +35,19 @@ def restore_cells(cells: Cells, sample_rate: int, method: Method, *, jobs: int =
     """The signal within these cells, shaped like them."""
     channels = checked_cells(cells)
     blocks = _in_blocks(channels, block_length(len(channels)))
-    samples = restore_blocks(Pass(blocks), [Track(sample_rate) for _ in channels], method, jobs=jobs)
-    return gathered(samples, np.shape(cells.level))
+    with open_team(jobs) as team:
+        pipeline = Pipeline([Channel(sample_rate) for _ in channels], method, Mixer(strength=1), team=team)
+        return gathered(chain(map(pipeline.push, blocks), pipeline.flush()), np.shape(cells.level))
+
+
+def cells_along(cells: Cells, axis: int | None) -> list[Cells]:
+    """Those of each signal, if time runs along an axis."""
+    if axis is None or not isinstance(cells, Cells):
+        return [cells]
+    level = np.asarray(cells.level)
+    nominal_width = 0.0 if cells.nominal_width is None else cells.nominal_width
+    parts = [level, *(_shaped_like(level, part) for part in (cells.lower, cells.upper, cells.dither, nominal_width))]
+    return [Cells(*own) for own in zip(*(Signals.of(part, axis).recordings for part in parts), strict=True)]
 
 
 def checked_cells(cells: Cells) -> list[Cells]:
@@ -68,10 +83,10 @@ def _shaped_like(level: np.ndarray, values: np.ndarray | float) -> np.ndarray:
 
 
 def _completed(cells: Cells) -> Cells:
-    """One channel's cells, with a usable nominal width for each that is open or kept."""
+    """One channel's cells, with a usable nominal width for each that is open or fixed."""
     span = 2 * max(float(np.abs(cells.level).max()), _LEAST_PEAK)
     cells = _with_usable_edges(cells, span)
-    is_ordinary = ~(cells.is_open | cells.is_kept)
+    is_ordinary = ~(cells.is_open | cells.is_fixed)
     if is_ordinary.all():
         return replace(cells, nominal_width=None)
     given = cells.nominal_width

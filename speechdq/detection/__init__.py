@@ -1,17 +1,15 @@
 """What was done to a recording, and the cells that follow from it.
 
-A channel's *history* is a coding, such as a grid or an ADPCM, and the edits that came after it:
+A channel's *history* is a coding, such as a grid or an ADPCM, and the edits that came after it. Overload precedes both:
 
-    clean --coding--> levels --edit--> ... --edit--> the file
+    clean --overload--> --coding--> levels --edit--> ... --edit--> the file
 
-``survey``        what the searches see of a channel
-``codings``       one module or folder for each: it proposes itself, and turns samples into cells
-``edits``         likewise: it proposes itself, and leads from the file to the signal before it, and back
-``judges``        whether a sound was rounded or cut off at all, and not made so
-``evidence``      the one score that all proposals are ranked by
-``contest``       puts codings and edits together, and takes the best history
-``way``           takes one channel through its history: down to cells, and back up to the file
-``following``     clipping, through all of a long recording
-``examining``     all channels of a recording; ``refusal`` says why one is not restored
-``explanations``  what ``decoding`` gets, for each kind of recording
+``detect``              all of it, with a ``detection`` for each channel; ``stated`` is what is known without a search
+``survey``              what the searches see of a channel
+``codings``             one module or folder for each: it proposes itself, and turns samples into cells
+``edits``               likewise: it proposes itself, and leads from the file to the signal before it, and back
+``description_length``  the one score that all proposals are ranked by
+``selection``           puts codings and edits together, and takes the best history
+``classifier``          whether a sound was rounded to its grid at all, or is synthetic
+``overload``            clipping, saturation and integer overflow
 """

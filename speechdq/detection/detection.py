@@ -6,16 +6,16 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from speechdq.detection.codings.base import Coding, NoCoding
-from speechdq.detection.codings.clipping.rails import Clipping
 from speechdq.detection.codings.hiss import Hiss
 from speechdq.detection.edits.base import Edit
+from speechdq.detection.overload.finding import Overload
 from speechdq.detection.words import percent
 from speechdq.quantization.quantizer import Quantizer
 
 if TYPE_CHECKING:
     from speechdq.adpcm.codec import Codec
-    from speechdq.detection.codings.grids.take import Take
-    from speechdq.detection.judges.rounding import Rounding
+    from speechdq.detection.classifier.rounding import Rounding
+    from speechdq.detection.codings.grids.segment import Segment
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ class Detection:
     remarks: tuple[str, ...] = ()
     # Those of the remarks that the user would act on.
     surprises: tuple[str, ...] = ()
-    clipping: Clipping | None = None
+    overload: Overload | None = None
     # Tells which windows were rounded. None where all are to be restored, or none.
     rounding: Rounding | None = None
     is_spared: bool = False
@@ -59,7 +59,7 @@ class Detection:
         if self.quantizer or (isinstance(self.coding, NoCoding) and self.levels_used):
             facts.append(f"{self.levels_used} levels used")
         if self.is_spared:
-            facts.append("probably made so, and left alone")
+            facts.append("perhaps synthetic, and left alone")
         return "; ".join([*facts, *self.shares_in_words(), f"confidence {self.confidence}"])
 
     @property
@@ -75,9 +75,9 @@ class Detection:
         return self.coding.codec
 
     @property
-    def takes(self) -> tuple[Take, ...] | None:
+    def segments(self) -> tuple[Segment, ...] | None:
         """The grids that only some of the samples are on, or that lie inside a finer one."""
-        return getattr(self.coding, "takes", None) or None
+        return getattr(self.coding, "segments", None) or None
 
     @property
     def upsampling(self) -> Edit | None:
@@ -94,12 +94,12 @@ class Detection:
 
     @property
     def is_overloaded(self) -> bool:
-        """Whether samples were clipped, or wrapped round."""
-        return self.clipping is not None or any(edit.is_overload for edit in self.edits)
+        """Whether it was clipped or saturated, or has wrapped round."""
+        return self.overload is not None
 
     @property
     def clipped(self) -> float:
-        return self.clipping.share if self.clipping else 0.0
+        return self.overload.share if self.overload else 0.0
 
     @property
     def off_grid(self) -> float:
@@ -107,6 +107,9 @@ class Detection:
 
     @property
     def description(self) -> str:
+        if self.overload and not self.has_coding:
+            high_pass = self.overload.high_pass
+            return f"too loud, later filtered below {high_pass.corner_hz:.0f} Hz" if high_pass else "too loud"
         words = str(self.coding)
         made = " and ".join(str(edit) for edit in reversed(self.edits) if edit.is_history)
         if not made:
@@ -122,6 +125,8 @@ class Detection:
     @property
     def kind(self) -> str:
         """Fewer words, by which the files of a folder are counted."""
+        if self.overload and not self.has_coding:
+            return "too loud"
         return "quantized, and resampled since" if self.upsampling and self.quantizer else self.coding.kind
 
     def as_json(self) -> dict[str, Any]:
@@ -138,10 +143,15 @@ class Detection:
             "clipped": self.clipped,
             "off_grid": self.off_grid,
             "source_rate": self.source_rate,
-            "clipping": self.clipping.as_json() if self.clipping else [],
+            "clipping": self.overload.clipping_as_json() if self.overload else [],
+            "saturated": self.overload.saturation_as_json() if self.overload else None,
             "hiss": asdict(self.hiss) if self.hiss else None,
         }
 
     def shares_in_words(self) -> list[str]:
-        shares = {"clipped": self.clipped, "of another origin and left alone": self.off_grid}
-        return [f"{percent(share)} {what}" for what, share in shares.items() if share > 1e-9]
+        # A stream's rails are known before any sample has reached them.
+        is_overload_seen = self.overload and (self.overload.share or not self.overload.is_exact)
+        words = [self.overload.in_words()] if self.overload and is_overload_seen else []
+        if self.off_grid > 1e-9:
+            words.append(f"{percent(self.off_grid)} of another origin and left alone")
+        return words

@@ -1,6 +1,6 @@
 """What the user says about how a signal was quantized."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from speechdq._support.validation import MAX_RATE_HZ, MIN_RATE_HZ, check_choice, check_integer, check_number
 from speechdq.errors import ParameterError
@@ -9,9 +9,6 @@ from speechdq.quantization.laws import ADPCM_LAWS, LAWS, MAX_BITS, mid_riser, un
 from speechdq.quantization.quantizer import Quantizer
 
 RULES = ("round", "floor")
-# From below the noise of 16 bits to that of 1 bit.
-_FAINTEST_HISS_DB = -120
-_LOUDEST_HISS_DB = -10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,10 +17,7 @@ class Hints:
 
     Attributes:
         source_rate: the rate at which the signal was quantized.
-        dehiss: whether a flat noise floor is to be taken for quantization noise, where no grid is found.
-        dehiss_level: that noise's power, in dB below full scale. It implies ``dehiss``.
-        declip: whether clipping is to be repaired. True also settles a doubt about whether there is any.
-            It states no grid, so comparisons leave it out.
+        has_hiss: whether a flat noise floor is quantization noise, wherever no grid shows.
     """
 
     bits: int | None = None
@@ -31,9 +25,7 @@ class Hints:
     rule: str | None = None
     dither: bool | None = None
     source_rate: float | None = None
-    dehiss: bool = False
-    dehiss_level: float | None = None
-    declip: bool | None = field(default=None, compare=False)
+    has_hiss: bool = False
 
     def __post_init__(self) -> None:
         if self.bits is not None:
@@ -44,18 +36,8 @@ class Hints:
             check_choice("rule", self.rule, RULES)
         if self.source_rate is not None:
             check_number("the source rate", self.source_rate, MIN_RATE_HZ, MAX_RATE_HZ)
-        if self.dehiss_level is not None:
-            check_number("the hiss's level in dB", self.dehiss_level, _FAINTEST_HISS_DB, _LOUDEST_HISS_DB)
         if self.law in G711_LAWS and self.bits not in (None, 8):
             raise ParameterError(f"G.711 has 8 bits and not {self.bits}: leave bits out")
-
-    @property
-    def allows_declipping(self) -> bool:
-        return self.declip is None or bool(self.declip)
-
-    @property
-    def allows_hiss(self) -> bool:
-        return self.dehiss or self.dehiss_level is not None
 
     def table(self) -> Quantizer | None:
         """The quantizer that ``quantize`` would use, if enough is said."""

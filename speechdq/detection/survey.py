@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from speechdq._support.backlog import Piece
-from speechdq._support.reblocking import RowQueue
+from speechdq._support.buffers import Piece, StreamBuffer
+from speechdq.detection.loudest import LoudestStretches
 from speechdq.quantization.quantizer import Quantizer
 
 Item = TypeVar("Item")
@@ -35,8 +35,8 @@ _MOST_VALUES = 70_000
 # Enough to show a pile of clipped samples.
 _OUTERMOST_VALUES = 16
 # Proposals are scored on no more than these. Each sample gives up to several bits, and a hundred decide.
-_JUDGED_PIECES = 16
-_JUDGED_PIECE_LENGTH = 2048
+_SCORED_PIECES = 16
+_SCORED_PIECE_LENGTH = 2048
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +47,7 @@ class Survey:
         values, counts: the distinct samples, ascending. If there are too many for a grid, only the outermost.
         has_all_values: whether they are all there.
         stretches: long runs of samples, spread over the parts that are not constant. Of a short channel, all of it.
+        loudest: a few more, where overload would show. Of a short channel, all of it.
         length: of the whole channel.
         unit: the spacing of the numbers that the samples were stored as.
         container: the grid that the file's encoding imposes, if that is a coarse one.
@@ -58,6 +59,7 @@ class Survey:
     counts: np.ndarray
     has_all_values: bool = True
     stretches: list[Piece]
+    loudest: list[Piece]
     length: int
     unit: float
     container: Quantizer | None = None
@@ -70,11 +72,14 @@ class Survey:
     def derived(self, stretches: list[Piece], rate: float, *, unit: float, is_exact: bool) -> "Survey":
         """The survey of a signal that was made from this one's stretches."""
         values, counts = np.unique(joined(stretches), return_counts=True)
+        loudest = LoudestStretches(rate)
+        loudest.add(joined(stretches))
         return Survey(
             rate=rate,
             values=values,
             counts=counts,
             stretches=stretches,
+            loudest=_with_neighbours_joined(loudest.finished()),
             length=round(self.length * rate / self.rate),
             unit=unit,
             container=self.container if is_exact else None,
@@ -108,13 +113,13 @@ class Survey:
         return joined(self.stretches)
 
     @cached_property
-    def judged(self) -> np.ndarray:
+    def scored(self) -> np.ndarray:
         """The samples on which proposals are scored."""
-        return joined(self.pieces(_JUDGED_PIECES, _JUDGED_PIECE_LENGTH))
+        return joined(self.pieces(_SCORED_PIECES, _SCORED_PIECE_LENGTH))
 
     def for_all_stretches(self, bits: float) -> float:
-        """Bits that were saved on the judged samples, scaled so that surveys at different rates can be compared."""
-        return bits * len(self.sampled) / len(self.judged)
+        """Bits that were saved on the scored samples, scaled so that surveys at different rates can be compared."""
+        return bits * len(self.sampled) / len(self.scored)
 
     def pieces(self, count: int, length: int) -> list[Piece]:
         """About ``count * length`` samples, spread over where the channel moves."""
@@ -158,21 +163,23 @@ def survey_channels(
     """A survey of each channel, from blocks shaped (samples, channels)."""
     # Many channels share the memory of two.
     most_stretches = max(2, 2 * _MOST_STRETCHES // max(channels, 2))
-    surveyors = [_Surveyor(most_stretches) for _ in range(channels)]
+    surveyors = [_Surveyor(most_stretches, rate) for _ in range(channels)]
     for block in blocks:
         for surveyor, samples in zip(surveyors, block.T, strict=True):
             surveyor.add(samples)
-    return [surveyor.finished(rate, container) for surveyor in surveyors]
+    return [surveyor.finished(container) for surveyor in surveyors]
 
 
 class _Surveyor:
     """The channel is divided into equal spans, and the first stretch of each that is not constant is kept."""
 
-    def __init__(self, most_stretches: int) -> None:
+    def __init__(self, most_stretches: int, rate: float) -> None:
+        self._rate = rate
+        self._loudest = LoudestStretches(rate)
         self._values: np.ndarray = np.zeros(0)
         self._counts: np.ndarray = np.zeros(0)
         self._has_all_values = True
-        self._waiting = RowQueue()
+        self._waiting = StreamBuffer.of_samples()
         self._length = 0
         self._most_stretches = most_stretches
         self._span = _STRETCH_LENGTH
@@ -183,20 +190,22 @@ class _Surveyor:
         # Most audio fits single precision, which sorts twice as fast.
         single = block.astype(np.float32)
         self._count(single if (single == block).all() else block)
-        self._waiting.put(block)
+        self._waiting.append(block)
+        self._loudest.add(block)
         while len(self._waiting) >= _STRETCH_LENGTH:
             self._offer(self._waiting.take(_STRETCH_LENGTH))
 
-    def finished(self, rate: float, container: Quantizer | None) -> Survey:
+    def finished(self, container: Quantizer | None) -> Survey:
         if len(self._waiting):
             self._offer(self._waiting.take(len(self._waiting)))
         stretches = self._with_suspects() or [Piece(0, self._values[:1])]
         return Survey(
-            rate=rate,
+            rate=self._rate,
             values=self._values,
             counts=self._counts,
             has_all_values=self._has_all_values,
             stretches=_with_neighbours_joined(stretches),
+            loudest=_with_neighbours_joined(self._loudest.finished()),
             length=self._length,
             unit=storage_unit(self._values),
             container=container,

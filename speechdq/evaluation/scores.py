@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from speechdq._support.reblocking import RowQueue
+from speechdq._support.batches import Signals
+from speechdq._support.buffers import StreamBuffer
 from speechdq._support.validation import as_audio, as_rate, check_choice
 from speechdq.audio.source import Source
 from speechdq.errors import AudioError
@@ -61,7 +62,14 @@ class Scores:
     si_sdr: float | None = None
 
 
-def score(clean: ArrayLike, other: ArrayLike, sample_rate: float, *, metrics: Collection[str] = METRICS) -> Scores:
+def score(
+    clean: ArrayLike,
+    other: ArrayLike,
+    sample_rate: float,
+    *,
+    metrics: Collection[str] = METRICS,
+    axis: int | None = None,
+) -> Scores:
     """SNR, SI-SDR, segmental SNR, PESQ (wideband, narrowband, raw narrowband) and STOI.
 
     All but SNR and SI-SDR are means over the channels, and over equal pieces of at most 15 s.
@@ -70,6 +78,7 @@ def score(clean: ArrayLike, other: ArrayLike, sample_rate: float, *, metrics: Co
         clean, other: aligned and of one shape, (samples,) or (samples, channels).
         sample_rate: of both, in Hz.
         metrics: the names of the scores to take, as the fields of ``Scores``.
+        axis: the axis of time, in arrays of any shape. Their signals then count as channels.
 
     Returns:
         The scores, and the reason for each that cannot be taken.
@@ -84,15 +93,17 @@ def score(clean: ArrayLike, other: ArrayLike, sample_rate: float, *, metrics: Co
         (20.0, None, 'less than 0.4 s of sound')
     """
     rate = as_rate(sample_rate)
-    clean = as_audio(clean, "the clean signal")
-    other = as_audio(other, "the signal to be scored")
-    clean = clean.reshape(len(clean), -1)
-    other = other.reshape(len(other), -1)
+    clean = _as_columns(clean, axis, "the clean signal")
+    other = _as_columns(other, axis, "the signal to be scored")
     if clean.shape != other.shape:
         raise AudioError(f"the signals have shapes {clean.shape} and {other.shape}: cut them to the same shape")
     scorer = Scorer([clean], len(clean), rate, metrics)
     scorer.add(other)
     return scorer.result()
+
+
+def _as_columns(samples: ArrayLike, axis: int | None, name: str) -> np.ndarray:
+    return np.column_stack([as_audio(recording, name) for recording in Signals.of(samples, axis, name).recordings])
 
 
 def as_metrics(metrics: Collection[str]) -> list[str]:
@@ -118,8 +129,8 @@ class Scorer:
         self._piece_length = math.ceil(frames / self._piece_count)
         self._frames_left = frames
         self._clean_blocks: Iterator[np.ndarray] = iter(clean)
-        self._clean = RowQueue()
-        self._other = RowQueue()
+        self._clean = StreamBuffer.of_samples()
+        self._other = StreamBuffer.of_samples()
         self._signal_energy = 0.0
         self._noise_energy = 0.0
         self._error_along_signal = 0.0
@@ -130,13 +141,13 @@ class Scorer:
     def add(self, block: np.ndarray) -> None:
         """Take the next block of the signal to be scored. What lies beyond the agreed length is ignored."""
         if self._frames_left:
-            self._other.put(block)
+            self._other.append(block)
         while self._frames_left:
             length = min(self._piece_length, self._frames_left)
             if len(self._other) < length:
                 return
             while len(self._clean) < length:
-                self._clean.put(next(self._clean_blocks))
+                self._clean.append(next(self._clean_blocks))
             for clean, other in zip(self._clean.take(length).T, self._other.take(length).T, strict=True):
                 self._measure(np.ascontiguousarray(clean), np.ascontiguousarray(other))
             self._frames_left -= length

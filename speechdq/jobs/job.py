@@ -6,10 +6,11 @@ from typing import Any, Literal
 
 from speechdq._support.files import STANDARD_STREAM, as_path
 from speechdq.decoding.options import FileOptions
+from speechdq.decoding.plan import Plan
 from speechdq.detection.detection import Detection
-from speechdq.detection.explanations.base import Explanation
 from speechdq.errors import ParameterError, SpeechdqError, SpeechdqWarning
 from speechdq.evaluation.scores import Scores, scores_as_json
+from speechdq.evaluation.simulation import QuantizedSource
 from speechdq.jobs.drop_in import replacements
 from speechdq.jobs.outputs import assign_outputs
 from speechdq.messages import given, leave_out
@@ -83,7 +84,8 @@ class Report:
         simulated: whether the input was clean, and was first quantized.
         was_stopped: whether Ctrl-C ended a live input.
         gain: the factor by which the level was changed, to fit full scale or to reach a loudness.
-        work_seconds: the time that restoring and writing took, without examining and scoring.
+        change_db: the power of what restoring changed, beside that of the input; None if it changed nothing.
+        work_seconds: the time that restoring and writing took, without detecting, compiling and scoring.
         before, after: the scores, if there was a clean signal.
         notices: the warnings, if they were collected instead of shown.
     """
@@ -96,17 +98,19 @@ class Report:
     simulated: bool = False
     was_stopped: bool = False
     gain: float = 1.0
+    change_db: float | None = None
     audio_seconds: float = 0.0
     work_seconds: float = 0.0
     before: Scores | None = None
     after: Scores | None = None
     notices: list[SpeechdqWarning] = field(default_factory=list)
 
-    def describe_input(self, explanation: Explanation) -> None:
+    def describe_input(self, plan: Plan) -> None:
         """This comes last, since a live stream has no length until it has ended."""
-        self.detections = explanation.detections
-        self.simulated = explanation.is_simulated
-        self.audio_seconds = explanation.source.frames / explanation.source.rate
+        self.detections = plan.detections
+        self.simulated = isinstance(plan.source, QuantizedSource)
+        self.was_stopped = plan.source.was_stopped
+        self.audio_seconds = plan.source.frames / plan.source.rate
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -123,6 +127,7 @@ class Report:
             "after": scores_as_json(self.after),
             "found": [detection.as_json() for detection in self.detections],
             "gain": self.gain,
+            "change_db": self.change_db,
             "strength": self.job.options.strength,
         }
 

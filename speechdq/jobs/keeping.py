@@ -11,9 +11,9 @@ from speechdq.audio.formats import AUDIO_SUFFIXES
 from speechdq.audio.reading import ReadOptions, open_source
 from speechdq.audio.source import Source
 from speechdq.decoding.note import as_noted, noted_options
-from speechdq.decoding.restoring import Restoration
 from speechdq.errors import AudioError, SpeechdqError, SpeechdqWarning
 from speechdq.jobs.job import CALLERS_STACK_LEVEL, Job, Report
+from speechdq.jobs.planning import plan_of
 from speechdq.jobs.watching import Watch
 from speechdq.messages import Message, Option
 
@@ -24,18 +24,18 @@ def is_to_be_kept(job: Job) -> bool:
     return job.output != STANDARD_STREAM and os.path.lexists(job.output) and not job.options.overwrite
 
 
-def keep_output(job: Job, restoration: Restoration, watch: Watch) -> Report:
+def keep_output(job: Job, source: Source, watch: Watch) -> Report:
     """Leave the output as it is. If scores or a plot are asked for, they are made from it."""
     warnings.warn(kept_notice(job, is_watched=watch.is_asked_for), stacklevel=CALLERS_STACK_LEVEL)
     report = Report(job, "kept")
     if not watch.is_asked_for:
         return report
-    explanation = restoration.examine(passthrough=job.takes_clean_input)
-    watch.begin(explanation)
-    for block in _existing_blocks(job, explanation.source):
+    plan = plan_of(job, source)
+    watch.begin(plan, job.options.chosen_method)
+    for block in _existing_blocks(job, plan.source):
         watch.see(block)
     report.before, report.after = watch.finish(restored_by=job.output.name)
-    report.describe_input(explanation)
+    report.describe_input(plan)
     return report
 
 

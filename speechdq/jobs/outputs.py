@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ def assign_outputs(inputs: list[Path], output: str | None, suffix: str = ".wav")
     files = _input_files(inputs)
     paths = [file.path for file in files]
     places = paths if output is None else _places_in(Path(output), files)
-    outputs = _distinct_outputs(places, paths, suffix)
+    outputs = distinct_outputs(places, paths, suffix)
     return [Pair(path, own_output) for path, own_output in zip(paths, outputs, strict=True)]
 
 
@@ -122,17 +123,18 @@ def _places_in(folder: Path, files: list[_InputFile]) -> list[Path]:
     return [folder / os.path.relpath(path, root) for path in paths]
 
 
-def _distinct_outputs(places: list[Path], inputs: list[Path], suffix: str) -> list[Path]:
-    """A name for each place, which no input and no other output has.
+def distinct_outputs(places: list[Path], others: Iterable[Path], suffix: str) -> list[Path]:
+    """A name for each place, which none of the other files and no other output has.
 
     ``a.wav`` becomes ``a.dq.wav``. Beside ``a.flac`` it becomes ``a.wav.dq.wav``, and if that is
     taken too, ``a.wav-2.dq.wav``.
     """
     stem_counts = Counter(_identity(place.with_suffix("")) for place in places)
-    taken = {_identity(path) for path in inputs}
+    taken = {_identity(path) for path in others}
     outputs = []
     for place in places:
-        has_own_stem = stem_counts[_identity(place.with_suffix(""))] == 1
+        is_free = _identity(place.with_suffix(RESTORED_MARK + suffix)) not in taken
+        has_own_stem = is_free and stem_counts[_identity(place.with_suffix(""))] == 1
         name = place.stem if has_own_stem else place.name
         output = place.with_name(f"{name}{RESTORED_MARK}{suffix}")
         number = 1

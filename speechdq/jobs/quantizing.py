@@ -11,7 +11,7 @@ from speechdq.audio.output import OutputSpec, bits_needed
 from speechdq.audio.output_containers import container_for
 from speechdq.audio.source import Source
 from speechdq.audio.writing import open_sink
-from speechdq.detection.explanations.simulated import count_overload, overload_notice
+from speechdq.evaluation.simulation import count_overload, overload_notice
 from speechdq.quantization.laws import LAWS
 from speechdq.quantization.quantizer import Quantizer
 

@@ -6,11 +6,12 @@ from speechdq._support.files import check_output
 from speechdq.audio.formats import AUDIO_SUFFIXES
 from speechdq.audio.output_containers import container_like
 from speechdq.audio.source import Source
-from speechdq.decoding.restoring import Progress, open_restoration
+from speechdq.decoding.pipeline import Progress
 from speechdq.errors import AudioError, ParameterError, SpeechdqWarning
 from speechdq.jobs import drop_in
 from speechdq.jobs.job import CALLERS_STACK_LEVEL, Job, Report
 from speechdq.jobs.keeping import is_to_be_kept, kept_notice
+from speechdq.jobs.planning import open_input, plan_of
 from speechdq.jobs.watching import Watch
 from speechdq.jobs.writing import write_output
 from speechdq.messages import Message
@@ -47,23 +48,22 @@ def replace_or_copy(job: Job, progress: Progress | None) -> Report:
 def _restore_in_kind(job: Job, progress: Progress | None) -> Report:
     with (
         Watch(job.reference, job.plot, job.files_read) as watch,
-        open_restoration(job.input, job.options, job.name) as restoration,
+        open_input(job) as source,
     ):
-        source = restoration.source
-        explanation = restoration.examine(passthrough=True)
+        plan = plan_of(job, source)
         container = container_like(source, job.input.suffix)
         is_resampled = job.options.output_rate not in (None, source.rate)
-        needs_writing = any(explanation.active) or is_resampled
+        needs_writing = any(plan.active) or is_resampled
         if needs_writing and container and not source.metadata.appendix.may_be_sounds:
-            report = write_output(job, restoration, explanation, container, watch, progress)
+            report = write_output(job, plan, container, watch, progress)
             # What has not changed after all is copied, byte for byte.
             report.is_written = is_resampled or report.status != "unchanged"
             return report
-        notices = [_copied_notice(job, source, is_resampled=is_resampled)] if needs_writing else explanation.notices()
+        notices = [_copied_notice(job, source, is_resampled=is_resampled)] if needs_writing else plan.notices()
         for notice in notices:
             warnings.warn(notice, stacklevel=CALLERS_STACK_LEVEL + 1)
         report = Report(job, "unchanged")
-        report.describe_input(explanation)
+        report.describe_input(plan)
         return report
 
 

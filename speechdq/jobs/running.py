@@ -6,10 +6,11 @@ from concurrent.futures import CancelledError
 from speechdq._support.files import check_output, make_folder
 from speechdq.audio.output_containers import container_for
 from speechdq.decoding.finishing.delivery import check_fit
-from speechdq.decoding.restoring import Progress, open_restoration
-from speechdq.errors import ParameterError, as_error, as_notice
+from speechdq.decoding.pipeline import Progress
+from speechdq.errors import as_error, as_notice
 from speechdq.jobs.job import Job, Report
 from speechdq.jobs.keeping import is_to_be_kept, keep_output
+from speechdq.jobs.planning import open_input, plan_of
 from speechdq.jobs.replacing import replace_or_copy
 from speechdq.jobs.watching import Watch
 from speechdq.jobs.writing import write_output
@@ -27,14 +28,11 @@ def run(job: Job, progress: Progress | None = None) -> Report:
 
     with (
         Watch(job.reference, job.plot, job.files_read) as watch,
-        open_restoration(job.input, job.options, job.name) as restoration,
+        open_input(job) as source,
     ):
-        if restoration.source.is_live and watch.is_asked_for:
-            raise ParameterError("a live stream is neither scored nor plotted: save it to a file first")
         if is_to_be_kept(job):
-            return keep_output(job, restoration, watch)
-        explanation = restoration.examine(passthrough=job.takes_clean_input)
-        return write_output(job, restoration, explanation, container, watch, progress)
+            return keep_output(job, source, watch)
+        return write_output(job, plan_of(job, source), container, watch, progress)
 
 
 def run_safely(job: Job, progress: Progress | None = None) -> Report:

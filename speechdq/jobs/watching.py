@@ -8,8 +8,12 @@ import numpy as np
 
 from speechdq.audio.reading import open_source
 from speechdq.audio.source import Source
-from speechdq.detection.explanations.base import Explanation
+from speechdq.decoding.channel import channels_of
+from speechdq.decoding.plan import Plan
+from speechdq.errors import ParameterError
 from speechdq.evaluation.scores import Scorer, Scores, scorer_for
+from speechdq.evaluation.simulation import QuantizedSource
+from speechdq.methods.base import Method
 from speechdq.quantization.cells import Cells
 
 _PLOTTED_SECONDS = 10
@@ -49,21 +53,24 @@ class Watch(ExitStack):
         """Whether the user asked for scores or a plot."""
         return bool(self._reference or self._plot)
 
-    def begin(self, explanation: Explanation) -> None:
-        self._explanation = explanation
+    def begin(self, plan: Plan, method: Method) -> None:
+        if plan.is_streamed and self.is_asked_for:
+            raise ParameterError("a live stream is neither scored nor plotted: save it to a file first")
+        self._plan = plan
+        self._method = method
         if self._reference:
             self._clean = self.enter_context(open_source(self._reference))
-        elif explanation.is_simulated:
-            self._clean = explanation.source
+        elif isinstance(plan.source, QuantizedSource):
+            self._clean = plan.source.clean
         if self._clean:
-            self._scorer = scorer_for(self._clean, explanation.source)
+            self._scorer = scorer_for(self._clean, plan.source)
 
     def see(self, block: np.ndarray) -> None:
         if self._scorer:
             self._scorer.add(block)
         if self._plot:
             held = sum(len(earlier) for earlier in self._opening_blocks)
-            if held < _PLOTTED_SECONDS * self._explanation.source.rate:
+            if held < _PLOTTED_SECONDS * self._plan.source.rate:
                 self._opening_blocks.append(block)
 
     def finish(self, restored_by: str) -> BeforeAndAfter:
@@ -72,8 +79,8 @@ class Watch(ExitStack):
             self._draw(self._plot, restored_by)
         if self._clean is None or self._scorer is None:
             return BeforeAndAfter(None, None)
-        input_scorer = scorer_for(self._clean, self._explanation.source)
-        for block in self._explanation.before(_SCORED_BLOCK_LENGTH):
+        input_scorer = scorer_for(self._clean, self._plan.source)
+        for block in self._plan.source.blocks(_SCORED_BLOCK_LENGTH):
             input_scorer.add(block)
         return BeforeAndAfter(input_scorer.result(), self._scorer.result())
 
@@ -82,32 +89,34 @@ class Watch(ExitStack):
         from speechdq._support import figures
         from speechdq.report import plots
 
-        explanation = self._explanation
-        source = explanation.source
-        channel = int(np.argmax(explanation.active))
+        plan = self._plan
+        source = plan.source
+        channel = int(np.argmax(plan.active))
         length = min(source.frames, _PLOTTED_SECONDS * source.rate)
 
-        signals = {"quantized": next(explanation.before(length)), "restored": np.concatenate(self._opening_blocks)}
+        signals = {"quantized": next(source.blocks(length)), "restored": np.concatenate(self._opening_blocks)}
         if self._clean:
             signals["clean"] = next(self._clean.blocks(length))
         shown = {name: _cut_or_padded(signal[:, channel], length) for name, signal in signals.items()}
 
-        title = f"{Path(source.name).name}: {explanation.detections[channel].description}, restored by {restored_by}"
+        title = f"{Path(source.name).name}: {plan.detections[channel].description}, restored by {restored_by}"
         if length < source.frames:
             title += f" (first {_PLOTTED_SECONDS} s)"
 
-        cells = _opening_cells(explanation, channel, length / source.rate)
-        figure = plots.before_and_after(shown, source.rate, cells, explanation.times(channel, len(cells)), title)
+        overload = plan.overload_of(channel)
+        cells, times = _opening_cells(plan, channel, self._method, length)
+        figure = plots.before_and_after(shown, source.rate, cells, times, title, overload.curve if overload else None)
         figures.save(figure, path)
 
 
-def _opening_cells(explanation: Explanation, channel: int, seconds: float) -> Cells:
-    parts = []
-    for channels in explanation.start_pass(_SCORED_BLOCK_LENGTH).blocks:
-        parts.append(channels[channel])
-        if sum(map(len, parts)) >= seconds * explanation.rate_of(channel):
-            break
-    return Cells.join(parts)
+def _opening_cells(plan: Plan, number: int, method: Method, length: int) -> tuple[Cells, np.ndarray]:
+    """Those of a channel's first frames, and their times in seconds."""
+    channel = channels_of(plan, method, in_excerpts=False)[number]
+    cells = channel.cells(next(plan.source.coded_blocks(length))[number], last=True)
+    times = np.arange(len(cells)) / channel.rate
+    for edit in reversed(plan.detections[number].edits):
+        times = edit.time_before(times)
+    return cells, times
 
 
 def _cut_or_padded(samples: np.ndarray, length: int) -> np.ndarray:

@@ -29,9 +29,11 @@ class ChambollePock(FramedMethod):
 
     Example:
         >>> import speechdq
-        >>> levels = speechdq.quantize(0.8 * np.sin(0.1 * np.arange(4000)), bits=4)
-        >>> speechdq.dequantize(levels, 16000, method=ChambollePock(iterations=50)).shape
-        (4000,)
+        >>> tone = 0.8 * np.sin(0.1 * np.arange(4000))
+        >>> levels = speechdq.quantize(tone, bits=4)
+        >>> restored = speechdq.dequantize(levels, 16000, bits=4, method=ChambollePock(iterations=50))
+        >>> bool(np.any(restored != levels) and np.abs(restored - levels).max() <= 1 / 16)
+        True
     """
 
     name: ClassVar[str] = "cp"

@@ -67,7 +67,7 @@ class FramedMethod(Method):
 
     @abstractmethod
     def restore_frames(self, frames: Cells) -> np.ndarray:
-        """A signal for each row of cells shaped (frames, samples). Some cells may be open or kept."""
+        """A signal for each row of cells shaped (frames, samples). Some cells may be open or fixed."""
 
     def lengths(self, sample_rate: int) -> Lengths:
         """The frame and the hop at this rate."""

@@ -32,9 +32,11 @@ class Houdini(FramedMethod):
 
     Example:
         >>> import speechdq
-        >>> levels = speechdq.quantize(0.8 * np.sin(0.1 * np.arange(500)), bits=4)
-        >>> speechdq.dequantize(levels, 16000, method=Houdini(frame=64)).shape
-        (500,)
+        >>> tone = 0.8 * np.sin(0.1 * np.arange(500))
+        >>> levels = speechdq.quantize(tone, bits=4)
+        >>> restored = speechdq.dequantize(levels, 16000, bits=4, method=Houdini(frame=64))
+        >>> bool(np.any(restored != levels) and np.abs(restored - levels).max() <= 1 / 16)
+        True
     """
 
     name: ClassVar[str] = "houdini"

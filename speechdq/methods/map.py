@@ -36,9 +36,11 @@ class Map(FramedMethod):
 
     Example:
         >>> import speechdq
-        >>> levels = speechdq.quantize(0.8 * np.sin(0.1 * np.arange(4000)), bits=4)
-        >>> speechdq.dequantize(levels, 16000, method=Map(prior=SpeechPrior(ridge=1.0))).shape
-        (4000,)
+        >>> tone = 0.8 * np.sin(0.1 * np.arange(4000))
+        >>> levels = speechdq.quantize(tone, bits=4)
+        >>> restored = speechdq.dequantize(levels, 16000, bits=4, method=Map(prior=SpeechPrior(ridge=1.0)))
+        >>> bool(np.any(restored != levels) and np.abs(restored - levels).max() <= 1 / 16)
+        True
     """
 
     name: ClassVar[str] = "map"
@@ -67,7 +69,7 @@ class Map(FramedMethod):
         centre = _checked("centres", centre, frames, signed=True)
         variance = _checked("centres", variance, frames, signed=True)
         if frames.nominal_width is not None:
-            centre = np.where(frames.is_open | frames.is_kept, closed.level, centre)
+            centre = np.where(frames.is_open | frames.is_fixed, closed.level, centre)
         # The geometric mean, which a few wide cells do not sway.
         noise = np.exp(np.log(variance).mean(axis=1, keepdims=True) / 2)
 

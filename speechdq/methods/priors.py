@@ -51,7 +51,7 @@ class Prior:
     def centres(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         """Where each sample is expected within its cell, and its variance about that.
 
-        Open and kept cells come with their nominal width, and only their variance is used.
+        Open and fixed cells come with their nominal width, and only their variance is used.
         """
         return cells.level, cells.width**2 / 12
 

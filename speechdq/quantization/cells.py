@@ -17,15 +17,15 @@ class Cells:
     """For each sample, the interval that the quantizer's input lay in.
 
     A cell is *open* where an edge is infinite, as after overload or clipping. Where both edges are
-    equal, the sample is *kept*: it informs its neighbours, and comes out as it went in.
+    equal, the sample is *fixed*: it informs its neighbours, and comes out as it went in.
 
     Attributes:
         level: the estimate of a plain decoder; it lies inside the cell.
         lower, upper: the cell's edges, shaped like ``level``.
         dither: peak of the triangular noise added before quantizing, or 0; one for all samples or
             one for each. The true signal can lie this far outside its cell.
-        nominal_width: for each open or kept cell, the width that a method should reckon with: how
-            far the signal may well go beyond the one edge, or how much a kept sample is to be
+        nominal_width: for each open or fixed cell, the width that a method should reckon with: how
+            far the signal may well go beyond the one edge, or how much a fixed sample is to be
             doubted. Other entries are ignored. ``speechdq.restore`` chooses them if this is None.
 
     Example:
@@ -69,7 +69,7 @@ class Cells:
         return np.isinf(self.upper).astype(np.int8) - np.isinf(self.lower)
 
     @property
-    def is_kept(self) -> np.ndarray:
+    def is_fixed(self) -> np.ndarray:
         return self.lower == self.upper
 
     @property
@@ -83,18 +83,18 @@ class Cells:
             return self
         margin = share * self.dither
         if self.nominal_width is not None:
-            margin = np.where(self.is_kept, 0.0, margin)
+            margin = np.where(self.is_fixed, 0.0, margin)
         return replace(self, lower=self.lower - margin, upper=self.upper + margin, dither=0.0)
 
     def closed(self) -> Cells:
-        """Ordinary cells: open and kept ones take their nominal width, and an open one's level moves outwards."""
+        """Ordinary cells: open and fixed ones take their nominal width, and an open one's level moves outwards."""
         if self.nominal_width is None:
             return self
         side = self.open_side
         width = self.nominal_width
-        # A cell that is open on both sides, or kept, is centred on its level.
+        # A cell that is open on both sides, or fixed, is centred on its level.
         nominal_lower = np.select([side > 0, side < 0], [self.lower, self.upper - width], self.level - width / 2)
-        needs_width = self.is_open | self.is_kept
+        needs_width = self.is_open | self.is_fixed
         lower = np.where(needs_width, nominal_lower, self.lower)
         upper = np.where(needs_width, nominal_lower + width, self.upper)
         overshoot = _LIKELY_OVERSHOOT * width
@@ -102,10 +102,10 @@ class Cells:
         return Cells(level, lower, upper, self.dither)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The edges for a solver that can do without one: open cells stay open, and kept ones are closed."""
+        """The edges for a solver that can do without one: open cells stay open, and fixed ones are closed."""
         if self.nominal_width is None:
             return self.lower, self.upper
-        margin = np.where(self.is_kept, self.nominal_width / 2, 0)
+        margin = np.where(self.is_fixed, self.nominal_width / 2, 0)
         return self.lower - margin, self.upper + margin
 
     def clip(self, signal: np.ndarray) -> np.ndarray:
@@ -115,7 +115,7 @@ class Cells:
         return np.minimum(raised, possible.upper, out=raised if np.ndim(raised) else None)
 
     @staticmethod
-    def kept(samples: np.ndarray, nominal_width: float | np.ndarray) -> Cells:
+    def fixed(samples: np.ndarray, nominal_width: float | np.ndarray) -> Cells:
         """Cells that leave these samples as they are."""
         return Cells(samples, samples, samples, 0.0, np.broadcast_to(nominal_width, samples.shape))
 

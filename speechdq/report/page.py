@@ -12,13 +12,16 @@ import soundfile
 
 from speechdq._support.files import STANDARD_STREAM, check_output
 from speechdq.audio.formats import AUDIO_SUFFIXES
+from speechdq.detection.overload.curve import Curve
 from speechdq.errors import OutputError
 from speechdq.evaluation.scores import LABELS, Scores, format_score, remarks_on
 from speechdq.report.comparison import Comparison
+from speechdq.report.levels import BEFORE_REMARK, removed_remark
 from speechdq.report.player import LOWEST_PLAYABLE_HZ, Version, as_16_bits, asset, common_gain, player_html
 from speechdq.report.spectrogram import Spectrogram
 
 _REMARKS = {
+    "before": BEFORE_REMARK,
     "clean": "The original recording.",
     "quantized": "Stored with few bits, and played as it is.",
     "cp": "The thesis's baseline: a few steps towards the sparsest spectrum that fits the stored values.",
@@ -49,16 +52,19 @@ def as_html(shown: Comparison) -> str:
     # Less would round to no decibels.
     if gain < 0.99:
         facts.append(f"All versions are lowered by {-20 * np.log10(gain):.1f} dB, to hold the peaks")
-    versions = [
-        Version(label, _sound(gain * signal, shown.rate), _picture(signal, shown.rate, peak), _REMARKS.get(label, ""))
-        for label, signal in shown.versions.items()
-    ]
+    versions = []
+    for label, signal in shown.versions.items():
+        raised_db = shown.removed_raised_db if label.startswith("removed") else 0
+        sound = _sound(gain * 10 ** (raised_db / 20) * signal, shown.rate)
+        remark = _REMARKS.get(label, removed_remark(raised_db))
+        versions.append(Version(label, sound, _picture(signal, shown.rate, peak), remark))
     return Template(asset("page.html")).substitute(
         title=_text(f"{shown.name}: {shown.description}"),
         facts="".join(f"<li>{_text(fact)}</li>" for fact in facts),
         player=player_html(versions, shown.first, seconds, shown.rate),
         player_css=asset("player.css"),
         player_js=asset("player.js"),
+        curve=_curve(shown.curve) if shown.curve else "",
         scores=_table(shown.scores) if shown.scores else "",
     )
 
@@ -80,6 +86,14 @@ def _sound(signal: np.ndarray, rate: int) -> str:
 
 def _picture(signal: np.ndarray, rate: int, peak: float) -> str:
     return _data_url("image/png", Spectrogram.of(signal, rate).as_png(peak))
+
+
+def _curve(curve: Curve) -> str:
+    from speechdq.report.plots import curve_as_svg
+
+    picture = _data_url("image/svg+xml", curve_as_svg(curve))
+    words = f"The curve that held the peaks down, by {curve.compression_db:.1f} dB or more"
+    return f'<h2>Saturation</h2><p>{words}.</p><img src="{picture}" alt="{words}" style="max-width: 100%">'
 
 
 def _data_url(kind: str, data: bytes) -> str:

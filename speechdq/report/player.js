@@ -1,5 +1,6 @@
-// Brings the markup of player.py to life. Keys are heard on `keyTarget`.
-function attachPlayer(root, keyTarget) {
+// Brings the markup of player.py to life, and gives it the page's keys.
+// Returns a function that tells its place. Another player that is given this goes on from there.
+function attachPlayer(root, earlierPlace) {
   const all = selector => [...root.querySelectorAll(selector)];
   const one = selector => root.querySelector(selector);
   const sounds = all("audio");
@@ -54,6 +55,13 @@ function attachPlayer(root, keyTarget) {
     if (!paused) play();
   }
 
+  function belongsToAnother(event) {
+    // A table that is too wide scrolls by the same keys.
+    const takers = event.key === " " ? "input, select, button, summary" : "input, select, .scroll";
+    const isTaken = !root.contains(event.target) && event.target.closest(takers);
+    return isTaken || event.ctrlKey || event.metaKey || event.altKey || !root.isConnected;
+  }
+
   sounds.forEach((sound, number) => {
     sound.controls = false;
     sound.onplay = follow;
@@ -69,10 +77,9 @@ function attachPlayer(root, keyTarget) {
   });
   one("#play").onclick = toggle;
   one("#position").oninput = event => seek(Number(event.target.value));
-  keyTarget.onkeydown = event => {
-    // A table that is too wide scrolls by the same keys.
-    if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest(".scroll")) return;
-    const skip = {ArrowLeft: -1, ArrowRight: 1}[event.key];
+  document.onkeydown = event => {
+    if (belongsToAnother(event)) return;
+    const skip = {ArrowLeft: -1, ArrowRight: 1}[event.key] * (event.shiftKey ? 10 : 1);
     if (sounds[event.key - 1]) choose(event.key - 1);
     else if (event.key === " ") toggle();
     else if (skip) seek(sounds[chosen].currentTime + skip);
@@ -80,9 +87,15 @@ function attachPlayer(root, keyTarget) {
     event.preventDefault();
   };
   // Or else a focused button would take the same space as a click, and undo it.
-  keyTarget.onkeyup = event => {
-    if (event.key === " ") event.preventDefault();
+  document.onkeyup = event => {
+    if (event.key === " " && !belongsToAnother(event)) event.preventDefault();
   };
   one("#controls").hidden = false;
   draw();
+  if (earlierPlace) {
+    choose(earlierPlace.chosen);
+    seek(earlierPlace.time);
+    if (!earlierPlace.isPaused) play();
+  }
+  return () => ({chosen, time: sounds[chosen].currentTime, isPaused: sounds[chosen].paused});
 }

@@ -67,7 +67,7 @@ def player_html(versions: Sequence[Version], first: str, seconds: float, rate: i
 <input id="position" type="range" min="0" max="{seconds}" step="any" value="0" aria-label="Position">
 </div>
 <p class="hint">Switching keeps the position.
-<span class="keys">Keys: 1 to {len(versions)} switch, space plays, left and right skip a second.</span>
+<span class="keys">Keys: 1 to {len(versions)} switch, space plays, the arrows skip a second, or with Shift ten.</span>
 What was removed should sound like noise, and not like words.
 The pictures share one scale, of {RANGE_DB} dB from black to yellow.</p>
 {figures}</div>"""

@@ -52,12 +52,15 @@ def as_iterations(max_iterations: int) -> int:
 
 
 def _as_floats(name: str, values: ArrayLike, infinite: bool = False) -> np.ndarray:
+    if hasattr(values, "toarray"):
+        # One of SciPy's sparse matrices. The solvers' updates fill any matrix in.
+        values = values.toarray()
     try:
         if np.iscomplexobj(values):
             raise TypeError
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
-        raise ParameterError(f"{name} is not a dense array of real numbers: convert it to one") from None
+        raise ParameterError(f"{name} is not an array of real numbers: convert it to one") from None
     is_unusable = np.isnan(array) if infinite else ~np.isfinite(array)
     if is_unusable.any():
         raise ParameterError(f"{name} holds NaN or infinite entries: remove them")

@@ -57,13 +57,13 @@ def without_noise(values: np.ndarray, level: float = ROUNDING, *, lengths: Any =
     return np.where(sizes > level * sizes.max(initial=floor), values, 0)
 
 
-class Judged(NamedTuple):
+class Certified(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     status: Status
 
 
-def judged_fit(
+def certified_fit(
     matrix: np.ndarray,
     target: np.ndarray,
     x: np.ndarray,
@@ -71,15 +71,15 @@ def judged_fit(
     conditions: Callable[[np.ndarray, np.ndarray], list[Condition]],
     *,
     at_limit: bool = False,
-) -> Judged:
+) -> Certified:
     """A tiny entry may be rounding noise or may be true, so both readings are tried."""
     status = verdict(conditions(x, y), at_limit=at_limit)
     if status != "optimal":
         tidy_x = without_noise(x, lengths=np.abs(matrix).max(axis=0), floor=np.abs(target).max())
         tidy_y = without_noise(y)
         if verdict(conditions(tidy_x, tidy_y)) == "optimal":
-            return Judged(tidy_x, tidy_y, "optimal")
-    return Judged(x, y, status)
+            return Certified(tidy_x, tidy_y, "optimal")
+    return Certified(x, y, status)
 
 
 def keeps_digits(terms: np.ndarray, data: np.ndarray) -> Condition:

@@ -18,7 +18,7 @@ from speechdq.methods.learned.earlier import (
     for_training,
     later_fact_columns,
     stored_design,
-    with_later_facts,
+    with_later_features,
 )
 from speechdq.methods.learned.model import Model
 from speechdq.training.devices import Device
@@ -100,7 +100,7 @@ class Run:
                 raise ModelError(f"{path} was written by a newer speechdq: upgrade, or delete it to start afresh")
             if stored["recipe"] != recipe:
                 raise ModelError(f"{path} is from a run with other data or settings: repeat those, or delete it")
-            _add_later_facts(stored)
+            _add_later_features(stored)
             if stored["version"] == 1:
                 stored["design"] = asdict(_version_1_design(stored, start))
             run = cls.of(recipe, Network(stored_design(stored["design"], stored["version"])), device)
@@ -112,13 +112,13 @@ class Run:
         return run
 
 
-def _add_later_facts(stored: dict[str, Any]) -> None:
-    """Widen the weights of an earlier format version, which knew fewer facts about cells, in place."""
+def _add_later_features(stored: dict[str, Any]) -> None:
+    """Widen the weights of an earlier format version, which knew fewer cell features, in place."""
     version = stored["version"]
     weights = stored["network"]
     # The optimizer numbers the parameters in the network's order.
     for number, name in enumerate(weights):
-        weights[name] = torch.from_numpy(with_later_facts(name, weights[name].numpy(), version))
+        weights[name] = torch.from_numpy(with_later_features(name, weights[name].numpy(), version))
         new_columns = later_fact_columns(name, version)
         state = stored["optimizer"]["state"].get(number)
         if new_columns and state:

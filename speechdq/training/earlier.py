@@ -4,13 +4,13 @@ import numpy as np
 from torch import Tensor
 
 from speechdq.methods.learned import design, earlier
-from speechdq.training.prior import Advice
+from speechdq.training.prior import LayerOutput
 from speechdq.training.tensors import as_array, beside
 
 
-def pulse_depth(advice: Advice, removed: Tensor, kept: Tensor) -> Tensor:
+def pulse_depth(output: LayerOutput, removed: Tensor, kept: Tensor) -> Tensor:
     """(batch, frames, bands): how far each band's gain rises and falls with the estimate's envelope."""
-    return advice.state[:, :, earlier.PULSE_DEPTH] * removed * (1 - removed) / kept
+    return output.state[:, :, earlier.PULSE_DEPTH] * removed * (1 - removed) / kept
 
 
 def pulse_envelope(estimate: Tensor, noise: Tensor) -> Tensor:

@@ -38,7 +38,7 @@ class Batch:
         observation: the cells, which are all that the network gets.
         clean: (batch, blocks, hop): what restoring should give.
         plain: (batch, blocks, hop): the cells' levels, which a plain decoder gives.
-        is_kept: (batch, blocks, hop): the samples that are to be left as they are.
+        is_fixed: (batch, blocks, hop): the samples that are to be left as they are.
         loudness_power: (batch,): the power that a listener would set the volume by.
         is_speech: (batch,).
         outer_share: (batch,): the share of the samples that lie beyond the innermost cells.
@@ -47,7 +47,7 @@ class Batch:
     observation: Observation
     clean: Tensor
     plain: Tensor
-    is_kept: Tensor
+    is_fixed: Tensor
     loudness_power: Tensor
     is_speech: Tensor
     outer_share: Tensor
@@ -118,7 +118,7 @@ def _batch_of(examples: list[_Example], hop: int) -> Batch:
         observation=Observation.of([example.cells for example in examples], hop),
         clean=in_blocks([example.clean for example in examples]),
         plain=in_blocks([example.cells.level for example in examples]),
-        is_kept=in_blocks([example.cells.is_kept for example in examples]),
+        is_fixed=in_blocks([example.cells.is_fixed for example in examples]),
         loudness_power=tensor([example.loudness_power for example in examples]),
         is_speech=tensor([example.is_speech for example in examples]),
         outer_share=tensor([example.outer_share for example in examples]),

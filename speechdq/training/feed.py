@@ -25,7 +25,7 @@ class Order(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Material(Dataset[Batch]):
+class BatchDataset(Dataset[Batch]):
     """What training draws its examples from: speech, perhaps recordings of other sounds, and a seed."""
 
     speech: Corpus
@@ -44,7 +44,7 @@ class Material(Dataset[Batch]):
 class ThreadFeed:
     """Draws in the threads that train, when they have nothing else to do."""
 
-    def __init__(self, material: Material, first_attempt: int, pool: Executor) -> None:
+    def __init__(self, material: BatchDataset, first_attempt: int, pool: Executor) -> None:
         self._material = material
         self._orders = _orders_from(first_attempt)
         self._pool = pool
@@ -65,7 +65,7 @@ class ThreadFeed:
 class ProcessFeed:
     """Draws in processes of its own, since it takes many cores to keep a GPU busy."""
 
-    def __init__(self, material: Material, first_attempt: int, jobs: int) -> None:
+    def __init__(self, material: BatchDataset, first_attempt: int, jobs: int) -> None:
         orders = _orders_from(first_attempt)
         loader = DataLoader(material, batch_size=None, sampler=orders, num_workers=jobs, worker_init_fn=_ignore_stops)
         self._batches = iter(loader)

@@ -9,8 +9,8 @@ from torch.nn import functional
 from speechdq.methods.learned import snippets
 from speechdq.methods.learned.design import BLOCKS_BEFORE, SNIPPET_FEATURES, Design
 from speechdq.methods.learned.snippets import GAINS
+from speechdq.training.gradient_clipping import ClippedGradient
 from speechdq.training.operations import Operations
-from speechdq.training.taming import Tamed
 from speechdq.training.tensors import beside, shifted
 
 # An untrained fine step should change little.
@@ -56,7 +56,7 @@ class FineStep(nn.Module):
         observed = _with_past(frames[:, :, hop:])
         lags = earlier.lags if earlier else operations.find_lags(estimates)
         cut = operations.cut_snippets(estimates, observed, lags, noise.detach())
-        (gains,) = Tamed.apply(self._gains_for(cut.features, summary))
+        (gains,) = ClippedGradient.apply(self._gains_for(cut.features, summary))
         weighed = cut.weigh(gains)
         # Each snippet overlaps the one before.
         pairs = torch.cat([shifted(weighed, -1), weighed], dim=2)

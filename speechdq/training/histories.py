@@ -12,12 +12,12 @@ from speechdq.adpcm import ima, oki
 from speechdq.adpcm.cell_table import gap_cells
 from speechdq.adpcm.g726 import G726
 from speechdq.adpcm.microsoft import Microsoft
-from speechdq.detection.codings.clipping.rails import Clipping
+from speechdq.detection.overload.piles import Rails
 from speechdq.quantization.cells import Cells
 from speechdq.quantization.g711 import G711_LAWS, g711
 from speechdq.quantization.laws import DOUBTFUL_DITHER, level_table, mid_riser, uniform_grid
 from speechdq.quantization.quantizer import Quantizer
-from speechdq.training.blurred_clipping import behind_low_cut, blurred
+from speechdq.training.blurred_clipping import behind_high_pass, blurred
 from speechdq.training.chance import happens, log_uniform, pick, sometimes
 from speechdq.training.corpus import FULL_BAND_RATE
 from speechdq.training.crops import TELEPHONE_RATE
@@ -53,7 +53,7 @@ def draw_history(rate: int, rng: np.random.Generator) -> History:
         clipped: 0.11,
         partial(hissing, rate=rate): 0.25 if rate in _EIGHT_BIT_RATES else 0.05,
         partial(blurred, rate=rate): 0.3 if rate > FULL_BAND_RATE else 0.07,
-        partial(behind_low_cut, rate=rate): 0.06 if rate > FULL_BAND_RATE else 0.03,
+        partial(behind_high_pass, rate=rate): 0.06 if rate > FULL_BAND_RATE else 0.03,
         uneven: 0.035,
         interrupted: 0.035,
         doubtful: 0.025,
@@ -123,7 +123,7 @@ def clipped(clean: np.ndarray, rng: np.random.Generator) -> Degraded:
     has_no_grid = happens(0.4, rng)
     if has_no_grid:
         floor, ceiling = rails
-        clipping = Clipping(floor, ceiling, span=ceiling - floor)
+        clipping = Rails(floor, ceiling, span=ceiling - floor)
         return Degraded(loud, clipping.exact_cells(loud.clip(floor, ceiling)))
 
     if happens(0.65, rng):
@@ -132,7 +132,7 @@ def clipped(clean: np.ndarray, rng: np.random.Generator) -> Degraded:
         quantizer = _draw_quantizer(rng, fewest_bits=4)
     floor, ceiling = quantizer.quantize(rails)
     samples = _quantize(loud, quantizer, rng).clip(floor, ceiling)
-    clipping = Clipping(floor, ceiling, span=ceiling - floor)
+    clipping = Rails(floor, ceiling, span=ceiling - floor)
     return Degraded(loud, clipping.opened(quantizer.cells(samples), samples))
 
 
@@ -163,18 +163,18 @@ def interrupted(clean: np.ndarray, rng: np.random.Generator) -> Degraded:
     # Some examples have single samples off the grid, scattered throughout.
     lots = rng.random(len(clean))
     scattered_share = sometimes(0.03, 0.15, rng)
-    is_kept = lots < scattered_share
-    samples[is_kept] = clean[is_kept]
+    is_fixed = lots < scattered_share
+    samples[is_fixed] = clean[is_fixed]
 
     for _ in range(rng.integers(1, 4)):
         length = int(log_uniform(1, len(clean) / 3, rng))
         start = int(rng.integers(len(clean) - length))
         span = slice(start, start + length)
         samples[span] = _edited(samples[span], clean[span], rng)
-        is_kept[span] = True
+        is_fixed[span] = True
 
-    target = np.where(is_kept, samples, clean)
-    return Degraded(target, Cells.where(is_kept, Cells.kept(samples, cells.width), cells))
+    target = np.where(is_fixed, samples, clean)
+    return Degraded(target, Cells.where(is_fixed, Cells.fixed(samples, cells.width), cells))
 
 
 def _edited(samples: np.ndarray, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:

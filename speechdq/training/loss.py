@@ -52,8 +52,8 @@ def batch_loss(output: Output, batch: Batch) -> Tensor:
 
 def _restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
     """Sounds other than speech are judged on their waveform alone, and pay extra for leaving it worse than it was."""
-    # Whatever the network makes of kept samples, the decoder leaves them as they are.
-    estimate = torch.lerp(estimate, batch.plain, batch.is_kept)
+    # Whatever the network makes of fixed samples, the decoder leaves them as they are.
+    estimate = torch.lerp(estimate, batch.plain, batch.is_fixed)
     scale = batch.loudness_power.rsqrt()[:, None, None]
     estimate = _inner_blocks(estimate) * scale
     clean = _inner_blocks(batch.clean) * scale
@@ -66,7 +66,7 @@ def _restoration_loss(estimate: Tensor, batch: Batch) -> Tensor:
     plain_error = _waveform_error(plain, clean, floor)
 
     # Its pauses are faded like the network's own, or that would learn to undo the fade.
-    wanted = torch.lerp(faded(batch.clean, batch.observation.geometry), batch.clean, batch.is_kept)
+    wanted = torch.lerp(faded(batch.clean, batch.observation.geometry), batch.clean, batch.is_fixed)
     heard_error = _heard_error(estimate, _inner_blocks(wanted) * scale)
     # Where the cells hardly bound the amplitude, any answer is a guess, and a wrong one is no harm.
     is_bounded = batch.outer_share > _BOUNDING_SHARE

@@ -37,4 +37,4 @@ def hissing(clean: np.ndarray, rng: np.random.Generator, *, rate: int) -> Degrad
     # Dither triples the noise, and downsampling keeps only its own band's share.
     noise = step**2 / 12 * (3 if is_dithered else 1) * rate / first_rate
     level_db = 10 * math.log10(noise) + rng.normal(0, _LEVEL_ERROR_DB)
-    return Degraded(clean, Hiss(level_db, band_hz=rate / 2).cells(samples, clipping=None))
+    return Degraded(clean, Hiss(level_db, band_hz=rate / 2).cells(samples, rails=None))

@@ -30,7 +30,7 @@ from speechdq.training.fine_step import FineStep
 from speechdq.training.observation import Observation
 from speechdq.training.operations import Operations
 from speechdq.training.pauses import faded
-from speechdq.training.prior import Advice, Prior
+from speechdq.training.prior import LayerOutput, Prior
 from speechdq.training.spectra import Spectrum, frames_from
 from speechdq.training.tensors import beside, frames_of, overlap_add
 
@@ -53,13 +53,13 @@ class _StageInput(NamedTuple):
     Attributes:
         frames: (batch, frames, 2 * hop), not yet windowed.
         noise: the power of each frame's error.
-        facts: (batch, frames, STAGE_FACTS): how the last stage changed the noise, and how sure it was.
+        cell_features: (batch, frames, STAGE_FEATURES): how the last stage changed the noise, and how sure it was.
         estimate: the signal so far, in which to look for the pitch.
     """
 
     frames: Tensor
     noise: Tensor
-    facts: Tensor
+    cell_features: Tensor
     estimate: Tensor
 
 
@@ -100,7 +100,7 @@ class Network(nn.Module):
         super().__init__()
         self.design = network_design
         stage_count = len(network_design.memories)
-        self.first_trunk = nn.Linear(BANDS + design.CELL_FACTS, network_design.trunk)
+        self.first_trunk = nn.Linear(BANDS + design.CELL_FEATURES, network_design.trunk)
         self.first_state = nn.Parameter(torch.linspace(0, 1, network_design.channels))
         self.band_state = nn.Parameter(torch.zeros(BANDS, network_design.channels))
         self.stages = nn.ModuleList(Prior(network_design, stage) for stage in range(stage_count))
@@ -124,43 +124,43 @@ class Network(nn.Module):
         hop = observation.geometry.shape[-1]
         window = _window(observation)
         last_number = len(self.stages) - 1
-        ways = earlier.ways_of(self.design)
+        behaviour = earlier.behaviour_of(self.design)
         refinement = None
         for number, prior in enumerate(self.stages):
             # What the stage hears, and what its layers make of that.
             spectrum = Spectrum.apply(given.frames * window)
             log_snr = _log_snr(operations.band_powers(spectrum), given.noise, hop)
-            heard = LOG_SCALE * log_snr
+            band_powers = LOG_SCALE * log_snr
             if number == 0:
-                trunk = self.first_trunk(torch.cat([heard, observation.facts], dim=2))
-                state = heard[:, :, None] * self.first_state[:, None] + self.band_state.T
-            facts = torch.cat([observation.facts, given.facts], dim=2)
+                trunk = self.first_trunk(torch.cat([band_powers, observation.cell_features], dim=2))
+                state = band_powers[:, :, None] * self.first_state[:, None] + self.band_state.T
+            cell_features = torch.cat([observation.cell_features, given.cell_features], dim=2)
             knows_pitch = self.design.knows_pitch(number)
             harmonics = operations.harmonics(given.estimate, given.noise) if knows_pitch else None
-            advice = prior(operations, heard, facts, harmonics, trunk, state)
-            trunk = advice.trunk
-            state = advice.state
+            output = prior(operations, band_powers, cell_features, harmonics, trunk, state)
+            trunk = output.trunk
+            state = output.state
 
             # Prior step.
-            shrinking = _filter(log_snr, advice, hop, self.design.max_removal(number))
+            shrinking = _filter(log_snr, output, hop, self.design.max_removal(number))
             filtered = operations.with_band_gains(spectrum, 1 - shrinking.removed / shrinking.kept)
-            if knows_pitch and ways.pulses:
+            if knows_pitch and behaviour.pulses:
                 pulsed = Spectrum.apply(given.frames * pulse_envelope(given.estimate, given.noise))
-                depth = pulse_depth(advice, shrinking.removed, shrinking.kept)
+                depth = pulse_depth(output, shrinking.removed, shrinking.kept)
                 filtered = filtered + operations.with_band_gains(pulsed, depth)
-            belief = _belief(filtered, shrinking, advice, given, observation, ways)
+            belief = _belief(filtered, shrinking, output, given, observation, behaviour)
 
             if self.design.has_fine_step(number):
                 fine_step = self.fine_steps[str(number)]
                 refinement = fine_step(
-                    operations, given.estimate, given.frames, given.noise, advice.summary, refinement
+                    operations, given.estimate, given.frames, given.noise, output.summary, refinement
                 )
                 belief = belief._replace(mean=belief.mean + refinement.correction)
 
             # Cell step.
             pull, sums = operations.consult_cells(observation.geometry, belief.mean, belief.edge_spread[..., 0])
             if number < last_number:
-                given = _newton_step(belief, pull, sums, observation, ways)
+                given = _newton_step(belief, pull, sums, observation, behaviour)
         return _output(belief, pull, observation)
 
 
@@ -174,8 +174,8 @@ def _first_input(observation: Observation) -> _StageInput:
     """The first stage starts from the cells' levels."""
     level = observation.geometry[:, :, LEVEL]
     batch_size, frame_count, _ = observation.noise.shape
-    no_facts = level.new_zeros(batch_size, frame_count, design.STAGE_FACTS)
-    return _StageInput(frames_of(level), observation.noise, no_facts, estimate=level)
+    no_features = level.new_zeros(batch_size, frame_count, design.STAGE_FEATURES)
+    return _StageInput(frames_of(level), observation.noise, no_features, estimate=level)
 
 
 def _log_snr(band_powers: Tensor, noise: Tensor, hop: int) -> Tensor:
@@ -184,16 +184,16 @@ def _log_snr(band_powers: Tensor, noise: Tensor, hop: int) -> Tensor:
     return torch.log(band_powers * (scales / noise) + design.POWER_FLOOR)
 
 
-def _filter(log_snr: Tensor, advice: Advice, hop: int, max_removal: float) -> _Filter:
+def _filter(log_snr: Tensor, output: LayerOutput, hop: int, max_removal: float) -> _Filter:
     """A Wiener filter, corrected by the layers, less the input's own echo (the Onsager term).
 
     Without that, the belief would hold the cells' word, and the cell step would count it a second time.
     """
-    removed = torch.sigmoid(1 - log_snr - advice.state[:, :, 0] / LOG_SCALE)
+    removed = torch.sigmoid(1 - log_snr - output.state[:, :, 0] / LOG_SCALE)
     share_of_bins = beside(removed, design.bins_in_band(hop) / (hop + 1))
     mean_removed = (removed @ share_of_bins)[..., None]
     log_odds = torch.log((1 + design.ODDS_MARGIN - mean_removed) / (design.ODDS_MARGIN + mean_removed))
-    echo = design.MAX_ECHO * torch.sigmoid(log_odds + advice.controls[..., :1])
+    echo = design.MAX_ECHO * torch.sigmoid(log_odds + output.controls[..., :1])
     kept = torch.maximum(1 - echo, mean_removed / max_removal)
     return _Filter(removed, kept, log_odds)
 
@@ -201,10 +201,10 @@ def _filter(log_snr: Tensor, advice: Advice, hop: int, max_removal: float) -> _F
 def _belief(
     filtered: Tensor,
     shrinking: _Filter,
-    advice: Advice,
+    output: LayerOutput,
     given: _StageInput,
     observation: Observation,
-    ways: earlier.Ways,
+    behaviour: earlier.Behaviour,
 ) -> _Belief:
     """The filtered spectra as a signal, and how uncertain that is."""
     window = _window(observation)
@@ -213,22 +213,22 @@ def _belief(
     level = observation.geometry[:, :, LEVEL]
     mean = overlap_add(frames_from(filtered) * window, first=level[:, :1] * fade_out, last=level[:, -1:] * fade_in)
 
-    log_spread = shrinking.log_odds.clamp(max=design.MAX_LOG_ODDS) + 2 * advice.controls[..., 1:]
+    log_spread = shrinking.log_odds.clamp(max=design.MAX_LOG_ODDS) + 2 * output.controls[..., 1:]
     log_spread = log_spread + torch.log(given.noise / observation.noise)
-    log_spread = ways.max_log_spread * torch.tanh(log_spread / ways.max_log_spread)
+    log_spread = behaviour.max_log_spread * torch.tanh(log_spread / behaviour.max_log_spread)
     frame_spread = torch.sqrt(observation.noise * torch.exp(log_spread))
     edge_spread = torch.cat([frame_spread[:, :1], frame_spread, frame_spread[:, -1:]], dim=1)
     return _Belief(mean, log_spread, frame_spread, edge_spread)
 
 
 def _newton_step(
-    belief: _Belief, pull: Tensor, sums: Tensor, observation: Observation, ways: earlier.Ways
+    belief: _Belief, pull: Tensor, sums: Tensor, observation: Observation, behaviour: earlier.Behaviour
 ) -> _StageInput:
     """The next stage's input: a Newton step from the belief's mean towards the cells."""
     curvature = _frame_means(sums, RISING_CURVATURE, FALLING_CURVATURE)
     variance = belief.frame_spread.square()
     # This keeps the step short where the cells say little.
-    least_precision = design.MIN_PRECISION / (observation.noise + ways.belief_weight * variance)
+    least_precision = design.MIN_PRECISION / (observation.noise + behaviour.belief_weight * variance)
     precision = curvature + least_precision
     frames = torch.addcmul(frames_of(belief.mean), frames_of(pull), 1 / precision)
 
@@ -237,8 +237,8 @@ def _newton_step(
     dither_share = observation.dither_variance / (variance + observation.dither_variance)
     noise = (uncertain_share + dither_share * (1 - uncertain_share)) / precision
 
-    facts = LOG_SCALE * torch.cat([torch.log(noise / observation.noise), belief.log_spread], dim=2)
-    return _StageInput(frames, noise, facts, estimate=belief.mean)
+    cell_features = LOG_SCALE * torch.cat([torch.log(noise / observation.noise), belief.log_spread], dim=2)
+    return _StageInput(frames, noise, cell_features, estimate=belief.mean)
 
 
 def _frame_means(sums: Tensor, rising_column: int, falling_column: int) -> Tensor:

@@ -20,24 +20,24 @@ class Observation:
         geometry: (batch, blocks, 4, hop): each cell's level, centre, half width and dither variance.
         noise: (batch, frames, 1): the power of the quantization noise.
         dither_variance: (batch, frames, 1): its mean over the frame.
-        facts: (batch, frames, CELL_FACTS): what else the network learns of the cells.
+        cell_features: (batch, frames, CELL_FEATURES): what else the network learns of the cells.
     """
 
     geometry: Tensor
     noise: Tensor
     dither_variance: Tensor
-    facts: Tensor
+    cell_features: Tensor
 
     @classmethod
     def of(cls, batch: list[Cells], hop: int) -> Observation:
         """From the cells of examples of equal length."""
         examples = [Blocks.of(cells, hop) for cells in batch]
-        noises, facts = zip(*(blocks.noise_and_facts() for blocks in examples), strict=True)
+        noises, cell_features = zip(*(blocks.noise_and_features() for blocks in examples), strict=True)
         return cls(
             geometry=_stacked([blocks.geometry for blocks in examples]),
             noise=_stacked([noise[:, None] for noise in noises]),
             dither_variance=_stacked([blocks.dither_variance()[:, None] for blocks in examples]),
-            facts=_stacked(list(facts)),
+            cell_features=_stacked(list(cell_features)),
         )
 
     def to(self, device: torch.device) -> Observation:

@@ -6,16 +6,16 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from speechdq.methods.learned.design import BANDS, CELL_FACTS, CONTEXT_CHANNELS, NORM_FLOOR, STAGE_FACTS, Design
+from speechdq.methods.learned.design import BANDS, CELL_FEATURES, CONTEXT_CHANNELS, NORM_FLOOR, STAGE_FEATURES, Design
+from speechdq.training.gradient_clipping import ClippedGradient
 from speechdq.training.operations import Operations
-from speechdq.training.taming import Tamed
 from speechdq.training.tensors import shifted
 
 # Layers that add to a state start small, so that an untrained stage is close to a Wiener filter.
 _STARTING_SCALE = 0.3
 
 
-class Advice(NamedTuple):
+class LayerOutput(NamedTuple):
     """What a stage's layers make of their input. The next stage starts from the trunk and the state.
 
     Attributes:
@@ -40,7 +40,7 @@ class Prior(nn.Module):
         self.lookahead = design.lookahead(stage)
 
         # The full-band layer. It mixes four frames into a gate and a value.
-        self.read = nn.Linear(2 * BANDS + CELL_FACTS + STAGE_FACTS, design.trunk)
+        self.read = nn.Linear(2 * BANDS + CELL_FEATURES + STAGE_FEATURES, design.trunk)
         self.mix = nn.Linear(4 * design.trunk, 2 * design.trunk)
         self.write = nn.Linear(design.trunk, design.trunk)
         # What the trunk passes to the per-band layer, and the controls.
@@ -59,33 +59,33 @@ class Prior(nn.Module):
     def forward(
         self,
         operations: Operations,
-        heard: Tensor,
-        facts: Tensor,
+        band_powers: Tensor,
+        cell_features: Tensor,
         harmonics: Tensor | None,
         trunk: Tensor,
         state: Tensor,
-    ) -> Advice:
+    ) -> LayerOutput:
         """Update the last stage's trunk and state.
 
         Args:
-            heard: (batch, frames, bands): the scaled logarithms of the band powers over the noise.
-            facts: (batch, frames, CELL_FACTS + STAGE_FACTS).
+            band_powers: (batch, frames, bands): the scaled logarithms of the band powers over the noise.
+            cell_features: (batch, frames, CELL_FEATURES + STAGE_FEATURES).
             harmonics: (batch, frames, bands), if this stage knows the pitch.
         """
-        trunk = self._updated_trunk(trunk, heard, state, facts)
+        trunk = self._updated_trunk(trunk, band_powers, state, cell_features)
         summary = _normalized(trunk)
         context = self._context_planes(summary)
         if harmonics is not None:
             context = torch.cat([context, harmonics], dim=2)
-        state = operations.per_band(state, heard, context, *self.local.parameters(), *self.update.parameters())
+        state = operations.per_band(state, band_powers, context, *self.local.parameters(), *self.update.parameters())
         controls = self.cell(summary)
-        return Advice(*Tamed.apply(trunk, state, controls, summary))
+        return LayerOutput(*ClippedGradient.apply(trunk, state, controls, summary))
 
-    def _updated_trunk(self, trunk: Tensor, heard: Tensor, state: Tensor, facts: Tensor) -> Tensor:
+    def _updated_trunk(self, trunk: Tensor, band_powers: Tensor, state: Tensor, cell_features: Tensor) -> Tensor:
         """The full-band layer: a gated mix of a frame ahead, this frame, the last one, and one far back."""
         ahead = shifted(_normalized(trunk), self.lookahead)
         gain_correction = state[:, :, 0]
-        trunk = trunk + self.read(torch.cat([heard, gain_correction, facts], dim=2))
+        trunk = trunk + self.read(torch.cat([band_powers, gain_correction, cell_features], dim=2))
         now = _normalized(trunk)
         taps = torch.cat([ahead, now, shifted(now, -1), shifted(now, -self.memory)], dim=2)
         gate, value = self.mix(taps).chunk(2, dim=2)

@@ -53,8 +53,8 @@ def validation_batches(speech: Corpus) -> list[Batch]:
 
 def validate(run: Run, batches: list[Batch], pool: Executor) -> None:
     """Bring the validation figures in the run's status up to date."""
-    figures_by_batch = list(pool.map(partial(_loss_and_gain, run), batches))
-    loss, gain_db = np.mean(figures_by_batch, axis=0)
+    scores_by_batch = list(pool.map(partial(_loss_and_gain, run), batches))
+    loss, gain_db = np.mean(scores_by_batch, axis=0)
     run.status.validation_loss = float(loss)
     run.status.validation_gain_db = float(gain_db)
 
@@ -70,6 +70,6 @@ def _loss_and_gain(run: Run, batch: Batch) -> tuple[float, float]:
 
 
 def _error_energy(signal: Tensor, batch: Batch) -> Tensor:
-    """For each example, over the samples that are not kept. It is never quite zero, since it is divided by."""
-    error = (signal - batch.clean) * (1 - batch.is_kept)
+    """For each example, over the samples that are not fixed. It is never quite zero, since it is divided by."""
+    error = (signal - batch.clean) * (1 - batch.is_fixed)
     return error.square().sum(dim=(1, 2)) + 1e-12

@@ -19,7 +19,7 @@ from speechdq.training.checkpoint import Run, Status
 from speechdq.training.collapse import MOST_COLLAPSES_IN_A_ROW, Fallback
 from speechdq.training.corpus import Corpus
 from speechdq.training.devices import CPU, Device
-from speechdq.training.feed import BATCHES_PER_STEP, Feed, Material, ProcessFeed, ThreadFeed
+from speechdq.training.feed import BATCHES_PER_STEP, BatchDataset, Feed, ProcessFeed, ThreadFeed
 from speechdq.training.network import Network
 from speechdq.training.process import interruptions_held, tune_process, tune_thread
 from speechdq.training.step import take_step, validate, validation_batches
@@ -88,7 +88,7 @@ def train(
     speech, held_out_speech = Corpus.read(folder).split()
     others = None if sounds is None else Corpus.read(sounds)
     usual_batch = _BATCH_ON_GPU if device.is_gpu else _BATCH_ON_CPU
-    material = Material(speech, others, seed, batch or usual_batch)
+    material = BatchDataset(speech, others, seed, batch or usual_batch)
 
     tune_process()
     torch.manual_seed(seed)
@@ -156,7 +156,7 @@ def _runs_behind(start: Model | Design) -> list[dict[str, Any]]:
     return [*latest.pop("earlier_runs", []), latest]
 
 
-def _recipe(material: Material, start: Model | Design, peak_rate: float | None) -> dict[str, float]:
+def _recipe(material: BatchDataset, start: Model | Design, peak_rate: float | None) -> dict[str, float]:
     """Enough about a run's data and settings to tell its checkpoint from another run's."""
     recipe: dict[str, float] = {
         "seed": material.seed,
@@ -181,7 +181,7 @@ def _open_run(checkpoint: Path, recipe: dict[str, float], start: Model | Design,
     return Run.of(recipe, Network.of(start) if isinstance(start, Model) else Network(start), device)
 
 
-def _open_feed(material: Material, run: Run, pool: ThreadPoolExecutor, jobs: int) -> Feed:
+def _open_feed(material: BatchDataset, run: Run, pool: ThreadPoolExecutor, jobs: int) -> Feed:
     if run.device.is_gpu:
         return ProcessFeed(material, run.status.attempt, jobs)
     return ThreadFeed(material, run.status.attempt, pool)

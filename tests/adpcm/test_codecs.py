@@ -10,9 +10,9 @@ from scipy import ndimage
 
 import speechdq
 from speechdq.adpcm import g726, ima, microsoft, oki
-from speechdq.adpcm.dialects import Contest
+from speechdq.adpcm.dialects import DialectSelection
 from speechdq.audio.reading import ReadOptions, open_source, read_audio
-from tests.helpers import ffmpeg, read_by, snr, sox, telephone, write_16_bits
+from tests.helpers import CLIP, ffmpeg, read_by, snr, sox, telephone, write_16_bits
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
@@ -118,11 +118,10 @@ def test_headerless_g726_tells_its_depth_and_bit_order_and_our_encoder_equals_ff
     assert packed(expected.encode(clean), bits, expected.low_first) == data
 
     # Live, in packets of 20 ms, the same codec wins and every sample comes out.
-    contest = Contest([one for depth in (4, 2, 3, 5) for one in g726.G726(bits=depth).dialects()])
-    live = [
-        one.channels[0].level for one in contest.follow(data[i : i + 20 * bits] for i in range(0, len(data), 20 * bits))
-    ]
-    assert contest.leader == expected
+    selection = DialectSelection([one for depth in (4, 2, 3, 5) for one in g726.G726(bits=depth).dialects()])
+    decoded = [one for start in range(0, len(data), 20 * bits) for one in selection.take(data[start:][: 20 * bits])]
+    live = [one.channels[0].level for one in [*decoded, *selection.take(b"", last=True)]]
+    assert selection.leader == expected
     assert snr(clean, np.concatenate(live)) > snr(clean, cells.level) - 3
 
 
@@ -223,3 +222,11 @@ def test_every_method_restores_adpcm_within_its_cells(cli, method):
     np.testing.assert_array_equal(cells.clip(restored), restored)
     # As on fine grids, plain l1 gains in PESQ but not in SNR.
     assert snr(clean, restored) - snr(clean, cells.level) > {"learned": 2, "map": 0.2, "cp": -1, "houdini": -3}[method]
+
+
+@pytest.mark.parametrize("suffix", ["vox", "ima"])
+def test_either_nibble_may_come_first(in_empty_folder, suffix):
+    sox("-D", CLIP, "-r", 8000, f"high.{suffix}")
+    data = np.fromfile(f"high.{suffix}", np.uint8)
+    (data >> 4 | data << 4).tofile(f"low.{suffix}")
+    np.testing.assert_array_equal(*(speechdq.load(f"{name}.{suffix}", rate=8000)[0] for name in ("low", "high")))

@@ -33,3 +33,28 @@ def test_loading_in_four_threads_leaves_blas_as_it_was_and_imports_safely(in_emp
     command = [sys.executable, "-c", SCRIPT, COARSE, "upsampled.mp3", "coded.wav", "loud.flac"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"})
     assert done.stdout.strip() == str({min(2, os.cpu_count())}), done.stderr
+
+
+ONE_JOB = """
+import sys
+import scipy.linalg, speechdq, threadpoolctl
+from speechdq.decoding.scheduling import Runner
+from speechdq.detection.survey import Survey
+
+seen = set()
+
+def noting(function):
+    def call(*arguments, **keywords):
+        seen.update(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+        return function(*arguments, **keywords)
+    return call
+
+Survey.pieces, Runner.run = noting(Survey.pieces), noting(Runner.run)
+speechdq.load(sys.argv[1], jobs=1)
+print(seen)
+"""
+
+
+def test_one_job_keeps_blas_to_one_thread():
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", ONE_JOB, COARSE], env=environment, text=True) == "{1}\n"

@@ -29,3 +29,9 @@ def downloaded(page, control):
     with page.expect_download(timeout=60_000) as download:
         control.click()
     return download.value
+
+
+def with_options(card):
+    """The card, with its options open."""
+    card.locator("details").evaluate("details => details.open = true")
+    return card

@@ -6,9 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
-from tests.helpers import interruptible, need
+from tests.helpers import COARSE, RATE, interruptible, need
 
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -47,6 +49,12 @@ def server(tmp_path_factory):
 def shared_server(tmp_path_factory):
     with running_server(tmp_path_factory.mktemp("server")) as server:
         yield server
+
+
+@pytest.fixture
+def long_file(in_empty_folder):
+    soundfile.write("long.wav", np.tile(soundfile.read(COARSE)[0], 300), RATE)
+    return "long.wav"
 
 
 @pytest.fixture(scope="module")

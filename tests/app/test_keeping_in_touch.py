@@ -3,19 +3,12 @@
 import zipfile
 
 import numpy as np
-import pytest
 import soundfile
 
 from tests.app.browsing import add, button, card_of, downloaded, expect, restored_card
-from tests.helpers import COARSE, RATE
+from tests.helpers import COARSE
 
 BROKEN = b"no audio"
-
-
-@pytest.fixture
-def long_file(in_empty_folder):
-    soundfile.write("long.wav", np.tile(soundfile.read(COARSE)[0], 300), RATE)
-    return "long.wav"
 
 
 def test_a_reload_warns_and_leaves_a_card_for_each_lost_file(page):
@@ -103,3 +96,36 @@ def test_a_file_under_many_cards_is_shown_and_refused_ones_go_at_once(page):
     expect(card_of(page, "new.wav")).to_be_hidden()
     button(page, "Remove those not restored").click()
     expect(page.locator(".card:visible h3")).to_have_text(["new.wav"])
+
+
+def test_a_folder_that_is_added_again_fills_the_gaps(page, in_empty_folder):
+    (folder := in_empty_folder / "game").mkdir()
+    for name in "abc":
+        (folder / f"{name}.wav").write_bytes(COARSE.read_bytes())
+    page.on("dialog", lambda dialog: dialog.accept())
+    # Only the first gets through. The later route is asked first.
+    page.route("**/files/*", lambda route: None)
+    page.route("**/files/*", lambda route: route.continue_(), times=1)
+    page.locator("#folder").set_input_files(folder)
+    expect(page.locator("#tally")).to_have_text("1 of 3 restored, 2 to come")
+    page.reload()
+    page.unroute("**/files/*")
+    page.locator("#folder").set_input_files(folder)
+    expect(page.locator("#tally")).to_have_text("3 of 3 restored")
+
+
+def test_an_upload_during_a_dropped_connection_is_said_to_be_lost(page):
+    page.route("**/files/**", lambda route: route.abort())
+    add(page, {"a.wav": BROKEN})
+    expect(page.locator(".status")).to_have_text("Uploading")
+    page.wait_for_timeout(300)
+    page.unroute("**/files/**")
+    expect(page.locator(".status")).to_have_text("Not received")
+
+
+def test_undo_brings_a_cancelled_card_back_as_it_was(page, long_file):
+    page.locator("#files").set_input_files(long_file)
+    for name in ("Cancel", "Remove", "Undo"):
+        button(page, name).click()
+    expect(page.locator(".card")).to_have_count(1)
+    assert page.locator(".status").inner_text() == "Cancelled"

@@ -88,7 +88,7 @@ def test_a_batch_with_a_refusal_and_awkward_names(server, tmp_path):
         soundfile.read(io.BytesIO(download))[0], soundfile.read(tmp_path / "expected.wav")[0], atol=2**-15
     )
     archive = zipfile.ZipFile(io.BytesIO(ask(server, "GET", "/all.zip")[1]))
-    assert archive.namelist() == ["up.dq.wav", "abs/a.dq.wav", "abs/A-2.dq.wav"]
+    assert archive.namelist() == ["up.dq.wav", "abs/a.dq.wav", "abs/A.flac.dq.wav"]
     assert archive.read("up.dq.wav") == download
 
     assert ask(server, "GET", f"/files/{keys[1]}/download")[0] == 409

@@ -8,7 +8,7 @@ import soundfile
 import soxr
 
 import speechdq
-from experiments.made_sounds import exact_sound
+from experiments.synthetic_sounds import exact_sound
 from speechdq.jobs import running
 from tests.helpers import CLIP, RATE, ROOT, ffmpeg, snr, sox, telephone, without_offset, write_16_bits
 

@@ -69,7 +69,8 @@ def test_other_tracks_subtitles_and_chapters_are_copied_or_named(cli):
     assert [(chapter["tags"]["title"], float(chapter["start_time"])) for chapter in new["chapters"]] == [("Two", 1)]
     assert pictures_in("new.mkv") == pictures_in("old.mkv")
     result = cli("decode", "old.mkv", "-o", "new.mov")
-    assert (result.code, "the audio stream 2, the subtitle stream 3" in result.err) == (0, True)
+    assert result.code == 0
+    assert "the audio stream 2, the language tag, the subtitle stream 3" in result.err
     assert cli("decode", "old.mkv").code == 0
     assert [chapter["tags"]["title"] for chapter in probed("old.dq.wav", "-show_chapters")["chapters"]] == ["Two"]
 

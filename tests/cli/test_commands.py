@@ -6,6 +6,7 @@ import matplotlib.image
 import numpy as np
 import pytest
 import soundfile
+from joblib.externals.loky import get_reusable_executor
 
 import speechdq
 from tests.helpers import CLIP, METHODS, RATE, sox, speech, word
@@ -26,8 +27,9 @@ def test_decode_writes_what_the_library_returns(cli, method):
     result = cli("decode", "in.wav", "--bits", 4, "--method", method)
     assert (result.code, result.err) == (0, "")
     assert result.out.startswith(f"in.wav: 4-bit uniform, restored by {method} at ")
-    assert result.out.endswith("real time -> in.dq.wav\n")
     levels, restored = soundfile.read("in.wav")[0], soundfile.read("in.dq.wav")[0]
+    change = 100 * np.linalg.norm(restored - levels) / np.linalg.norm(levels)
+    assert result.out.endswith(f"real time, a change of {change:.0f} % -> in.dq.wav\n")
     assert soundfile.info("in.dq.wav").subtype == "PCM_16"
     np.testing.assert_allclose(restored, speechdq.dequantize(levels, RATE, method=method), atol=1.01 / 32768)
     np.testing.assert_array_equal(speechdq.quantize(restored, 4), levels)
@@ -147,6 +149,8 @@ def test_a_tree_is_mirrored_and_a_second_run_resumes(cli):
         write_coarse(name)
     Path("in/bad.wav").write_text("not audio")
     Path("in/notes.txt").write_text("left alone")
+    # Workers that an earlier test started are still in its folder.
+    get_reusable_executor().shutdown()
     first = cli("decode", "in", "-o", "out", "--method", "cp", "-j", 2)
     assert first.code == 1
     assert "3 restored, 0 unchanged, 0 kept, 1 failed" in first.err

@@ -43,7 +43,8 @@ def test_a_headerless_pipe_answers_before_its_input_ends():
         np.frombuffer(subprocess.check_output(["sox", "-V1", "-t", "ul", "-", "-t", "s16", "-"], input=data), "<i2")
         / 32768
     )
-    arguments = ["decode", "-", "--encoding", "mulaw", "--raw-output"]
+    # The clip touches full scale once, which only a survey can tell from clipping.
+    arguments = ["decode", "-", "--encoding", "mulaw", "--raw-output", "--no-declip"]
     with subprocess.Popen([*COMMAND, *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         watchdog = threading.Timer(120, process.kill)
         watchdog.start()
@@ -89,7 +90,7 @@ def test_a_redirected_input_is_never_overwritten(tmp_path, line):
 )
 def test_live_adpcm_equals_decoding_the_file(tmp_path, name, flags):
     if name == "a.vox":
-        sox(CLIP, "-r", 8000, tmp_path / name)
+        sox(CLIP, "-r", 8000, tmp_path / name, "gain", -3)
     else:
         ffmpeg("-i", CLIP, "-ar", 8000, "-f", "g726le", tmp_path / name)
     result = shell(

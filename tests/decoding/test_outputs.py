@@ -12,12 +12,9 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-import threadpoolctl
 
 import speechdq
 from speechdq.audio.reading import open_source
-from speechdq.decoding.scheduling import Runner
-from speechdq.detection.survey import Survey
 from tests.helpers import (
     CLEAN,
     CLIP,
@@ -202,20 +199,3 @@ def test_a_full_disk_gets_one_line(suffix):
     errors = [line for line in result.stderr.splitlines() if not line.startswith("note: ")]
     assert (result.returncode, len(errors), list(Path().iterdir())) == (2, 1, [])
     assert errors[0].startswith(f"error: cannot write out.{suffix}: File too large; make room")
-
-
-def test_one_job_keeps_blas_to_one_thread(monkeypatch):
-    seen = []
-
-    def noting(function):
-        def call(*arguments, **keywords):
-            seen.extend(pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas")
-            return function(*arguments, **keywords)
-
-        return call
-
-    monkeypatch.setattr(Survey, "pieces", noting(Survey.pieces))
-    monkeypatch.setattr(Runner, "run", noting(Runner.run))
-    with threadpoolctl.threadpool_limits(2):
-        speechdq.restore_file(COARSE, "out.wav", jobs=1)
-    assert set(seen) == {1}

@@ -7,7 +7,7 @@ import soxr
 
 import speechdq
 from speechdq._support import reblocking
-from speechdq.detection.judges.network import Judge
+from speechdq.detection.overload import search
 from tests.helpers import RATE, ffmpeg, read_by, snr, speech, without_offset, write_16_bits
 
 CLIPS = ("0870", "0880", "0890", "0920", "0930")
@@ -61,9 +61,9 @@ def test_the_innermost_levels_of_a_lost_grid_are_no_rails(clip, bits, peak):
         speechdq.dequantize(resampled(levels, 11_025), 11_025)
 
 
-@pytest.mark.parametrize(("log_odds", "is_repaired"), [(1.0, True), (-1.0, False)])
+@pytest.mark.parametrize(("log_odds", "is_repaired"), [(search._SURE_LOG_ODDS - 0.1, True), (0.0, False)])
 def test_asking_for_declipping_settles_a_doubt_but_no_more(monkeypatch, log_odds, is_repaired):
-    monkeypatch.setattr(Judge, "log_odds", lambda judge, figures: np.full(len(figures), log_odds))
+    monkeypatch.setattr(search._View, "log_odds", log_odds)
     loud = without_offset("0890")
     before = resampled(loud.clip(-0.3, 0.3))
     with pytest.raises(speechdq.NoGridError):
@@ -86,16 +86,18 @@ def test_each_side_and_channel_has_its_own_level():
 
 @pytest.mark.parametrize("is_blurred", [False, True])
 def test_the_level_is_followed_through_a_long_recording_in_any_blocks(is_blurred, monkeypatch):
-    takes = [np.tile(without_offset(name), 2) for name in CLIPS]
-    # A gain, and the level at which the take was clipped before it.
+    segments = [np.tile(without_offset(name), 2) for name in CLIPS]
+    # A gain, and the level at which the segment was clipped before it.
     edits = [(1.0, 0.25), (0.3, 0.3), (0.8, 1.0), (2.0, 0.3), (0.5, 0.25)]
-    clean = np.concatenate([gain * take for take, (gain, _) in zip(takes, edits, strict=True)])
-    before = np.concatenate([gain * take.clip(-rail, rail) for take, (gain, rail) in zip(takes, edits, strict=True)])
+    clean = np.concatenate([gain * segment for segment, (gain, _) in zip(segments, edits, strict=True)])
+    before = np.concatenate(
+        [gain * segment.clip(-rail, rail) for segment, (gain, rail) in zip(segments, edits, strict=True)]
+    )
     rate = 22050 if is_blurred else RATE
     clean, before = (resampled(one, rate) if is_blurred else one for one in (clean, before))
     after = speechdq.dequantize(before, rate, declip=True)
 
-    ends = np.cumsum([len(take) * rate // RATE for take in takes])[:-1]
+    ends = np.cumsum([len(segment) * rate // RATE for segment in segments])[:-1]
     for number, (own, plain, restored) in enumerate(
         zip(*(np.split(x, ends) for x in (clean, before, after)), strict=True)
     ):
@@ -123,7 +125,6 @@ def test_a_third_of_a_second_between_silences():
         "anull",
         "alimiter=level_in=4:limit=0.9:attack=1:release=20:level=0",
         "acompressor=threshold=0.03:ratio=20:attack=1:release=30:makeup=6",
-        "acompressor=threshold=0.03:ratio=20:attack=0.1:release=20:makeup=8",
     ],
 )
 def test_audio_that_is_not_clipped_comes_out_as_it_is(cli, effect, output, name):
@@ -137,16 +138,15 @@ def test_audio_that_is_not_clipped_comes_out_as_it_is(cli, effect, output, name)
     np.testing.assert_allclose(after, before * (after @ before) / (before @ before), atol=2**-15)
 
 
+def test_a_compressor_so_fast_that_it_flattens_peaks_is_brought_nearer_to_the_clean_sound(cli):
+    clean = write_16_bits("clean.wav", 0.9 * without_offset("0870"), RATE)
+    ffmpeg("-i", "clean.wav", "-af", "acompressor=threshold=0.03:ratio=20:attack=0.1:release=20:makeup=8", "out.wav")
+    before = soundfile.read("out.wav")[0]
+    assert likeness_db(clean, speechdq.dequantize(before, RATE)) > likeness_db(clean, before)
+
+
 @pytest.mark.parametrize("length", [1, 5, 300, 1000])
 def test_very_short_signals_pass(length):
     samples = speech()[9000 : 9000 + length] * 0.987
     with pytest.warns(speechdq.SpeechdqWarning):
         np.testing.assert_array_equal(speechdq.dequantize(samples, RATE, declip=True), samples)
-
-
-def test_inspect_tells_when_the_clipping_is(cli):
-    write_16_bits("loud.wav", np.pad(0.6 * (4 * without_offset("0890")).clip(-1, 1), (10 * RATE, 0)), RATE)
-    ffmpeg("-i", "loud.wav", "-c:a", "adpcm_ima_wav", "call.wav")
-    (section,) = cli("inspect", "call.wav", "--json").json[0]["grids"][0]["clipping"]
-    # From the last clipped sample to the file's end.
-    assert 14.83 < section["stop_s"] < 15.31

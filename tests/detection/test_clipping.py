@@ -21,7 +21,8 @@ def test_each_side_is_found_by_itself_and_below_full_scale(law, floor, ceiling):
     levels = speechdq.mid_riser(8, law).quantize(loud.clip(floor, ceiling))
     (found,) = speechdq.inspect(levels)
     assert found.clipped == pytest.approx(np.mean((loud < floor) | (loud > ceiling)), rel=0.2)
-    assert (np.isinf(found.clipping.floor), np.isinf(found.clipping.ceiling)) == (floor == -9, ceiling == 9)
+    (summary,) = found.as_json()["clipping"]
+    assert (summary["floor"] is None, summary["ceiling"] is None) == (floor == -9, ceiling == 9)
 
 
 @pytest.mark.parametrize("bits", [2, 3, 4, 6, 8, 12])

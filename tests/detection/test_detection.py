@@ -3,7 +3,7 @@ import pytest
 import soxr
 
 import speechdq
-from speechdq.detection import evidence
+from speechdq.detection import description_length
 from speechdq.detection.codings import blurred_grid
 from speechdq.quantization.g711 import g711
 from speechdq.quantization.laws import LAWS
@@ -155,7 +155,8 @@ def test_what_quantize_made_is_accepted_as_told(law, gain):
 def test_levels_that_every_whole_number_passes_for_are_no_evidence():
     samples = np.round(1000 * np.sin(np.arange(1000)))
     saved = [
-        evidence.saved_by_levels(samples, np.ones(1000, bool), np.full(1000, step), 5.2).sum() for step in (5.5, 8)
+        description_length.saved_by_levels(samples, np.ones(1000, bool), np.full(1000, step), 5.2).sum()
+        for step in (5.5, 8)
     ]
     assert saved[0] == 0 < saved[1]
 

@@ -11,8 +11,8 @@ from scipy.signal import butter, sosfiltfilt
 
 import speechdq
 from experiments.editing import Sound, run_chain
+from speechdq.decoding.silence import Silence
 from speechdq.detection.codings import blurred_grid
-from speechdq.detection.edits.silence import Silence
 from speechdq.quantization.g711 import G711_LAWS, g711
 from tests.helpers import RATE, ffmpeg, snr, sox, speech, telephone, without_offset, write_16_bits
 
@@ -196,5 +196,5 @@ def test_an_open_cell_at_a_cut_is_not_guessed_at():
     cells = speechdq.Cells(samples, samples - 0.01, np.where(samples > 0, np.inf, 0.01), 0.0, np.full(1200, 0.02))
     coding = speechdq.inspect(speechdq.quantize(speech(), 6), RATE)[0].coding
     bridged = Silence(coding, RATE).bridged(cells, samples)
-    assert bridged.is_kept[[99, 1100]].all()
+    assert bridged.is_fixed[[99, 1100]].all()
     assert bridged.is_open[[50, 1150]].all()

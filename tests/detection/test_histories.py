@@ -8,7 +8,7 @@ from scipy.signal import resample
 
 import speechdq
 from speechdq.detection.codings.grids import rules, whole
-from speechdq.detection.evidence import LEAST_MARGIN_BITS
+from speechdq.detection.description_length import LEAST_MARGIN_BITS
 from speechdq.detection.hints import Hints
 from speechdq.detection.survey import Survey
 from speechdq.quantization.g711 import g711
@@ -139,11 +139,11 @@ def test_gated_pauses_and_stray_zeros_stay_zero(quantizer):
     ids=["coarser", "half the gain", "any gain", "a gain within 8 bits", "another law"],
 )
 def test_joined_takes_each_get_their_own_grid(second):
-    takes = [eight_bits(telephone()), second(0.5 * telephone()[::-1])]
-    cleans, joined = [telephone(), 0.5 * telephone()[::-1]], speechdq.dequantize(np.concatenate(takes), 8000)
-    assert speechdq.inspect(np.concatenate(takes))[0].description.startswith("2 takes: ")
-    for clean, take, restored in zip(cleans, takes, np.split(joined, 2), strict=True):
-        assert centred_snr(clean, restored) > centred_snr(clean, speechdq.dequantize(take, 8000)) - 0.3
+    segments = [eight_bits(telephone()), second(0.5 * telephone()[::-1])]
+    cleans, joined = [telephone(), 0.5 * telephone()[::-1]], speechdq.dequantize(np.concatenate(segments), 8000)
+    assert speechdq.inspect(np.concatenate(segments))[0].description.startswith("2 takes: ")
+    for clean, segment, restored in zip(cleans, segments, np.split(joined, 2), strict=True):
+        assert centred_snr(clean, restored) > centred_snr(clean, speechdq.dequantize(segment, 8000)) - 0.3
 
 
 def linearly(rate):
@@ -306,4 +306,4 @@ def test_plain_8_bit_sounds_with_few_values_get_no_inner_grid():
         *(0.8 * np.sin(2 * np.pi * hertz * time + 0.3) for hertz in (100, 440, 1000)),
         *harmless_sounds(),
     ):
-        assert speechdq.inspect(eight_bits(sound))[0].takes is None
+        assert speechdq.inspect(eight_bits(sound))[0].segments is None

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 import speechdq
-from experiments.overloading import run_chain
+from experiments.recorders import FAMILIES, run_case
 from tests.helpers import CLEAN, RATE, ffmpeg, need, read_by, snr, sox, speech, without_offset
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -36,7 +37,7 @@ def test_a_second_clipping_does_not_hide_the_first(cli, loud):
     assert pesq_of("c.dq.wav") > 3.65
 
 
-def test_behind_a_low_cut(cli, loud):
+def test_behind_a_high_pass(cli, loud):
     sox("-D", "a.wav", "h.wav", "gain", -6, "highpass", 80)
     sox("-D", "clean.wav", "reference.wav", "gain", -6, "highpass", 80)
     assert "filtered" in cli("decode", "h.wav").out
@@ -64,6 +65,7 @@ def test_inspect_asks_for_no_option_that_decode_does_not_need(cli, loud):
     assert "--" not in line
     (facts,) = cli("inspect", "a.wav", "--json").json
     assert (facts["grids"], bool(facts["no_grid"]), facts["clipped"] > 0.01) == ([], True, True)
+    assert facts["found"][0]["clipping"][0]["ceiling"] == pytest.approx(1, abs=1e-4)
 
 
 def test_a_clipped_call(cli):
@@ -74,13 +76,17 @@ def test_a_clipped_call(cli):
     assert snr(clean, soundfile.read("call.dq.wav")[0] / report["gain"]) > snr(clean, soundfile.read("call.wav")[0]) + 5
 
 
-@pytest.mark.parametrize("gain", [1.2, 1.5])
-def test_overload_that_wrapped_round(cli, gain):
-    clean = gain * without_offset("0870")
-    soundfile.write("in.wav", (32768 * clean).astype("i8").astype("i2"), RATE)
+@pytest.mark.parametrize(("gain", "rate", "bits"), [(1.2, RATE, 16), (1.9, 8000, 16), (2.5, RATE, 16), (1.5, RATE, 8)])
+def test_integer_overflow(cli, gain, rate, bits):
+    # At 8 kHz, the loud fricatives of the other clip are as predictable with wrong turns.
+    clean = gain * soxr.resample(without_offset("0870" if rate == RATE else "0890"), RATE, rate)
+    integers = np.round(2 ** (bits - 1) * clean).astype("i8") << (16 - bits)
+    soundfile.write("in.wav", integers.astype("i2"), rate, "PCM_16" if bits == 16 else "PCM_U8")
     assert "wrapped round" in cli("inspect", "in.wav").out
     (report,) = cli("decode", "in.wav", "--json").json
-    assert snr(clean, soundfile.read("in.dq.wav")[0] / report["gain"]) > 60
+    # A grid under the overflow is restored too.
+    least_snr = 60 if bits == 16 else snr(clean, integers / 32768) + 0.5
+    assert snr(clean, soundfile.read("in.dq.wav")[0] / report["gain"]) > least_snr
 
 
 def test_a_file_that_only_peaks_above_full_scale_is_lowered(cli):
@@ -94,13 +100,31 @@ def test_a_file_that_only_peaks_above_full_scale_is_lowered(cli):
 def test_arrays_keep_their_level_and_declipping_can_be_turned_off():
     clean = 3 * without_offset()
     assert np.abs(speechdq.dequantize(clean.clip(-1, 1), RATE)).max() > 2
-    with pytest.raises(speechdq.NoGridError, match="is clipped"):
+    with pytest.raises(speechdq.NoGridError, match="samples clipped"):
         speechdq.dequantize(clean.clip(-1, 1), RATE, declip=False)
 
 
-def test_random_chains_are_helped_and_never_harmed():
+@pytest.mark.parametrize("family", FAMILIES)
+def test_what_recorders_make_is_helped_and_never_harmed(family):
     need("ffmpeg")
-    names = ("0880", "0890", "0930")
-    trials = [run_chain(speech(names[number % 3])[: 3 * RATE], RATE, [1, number]) for number in range(6)]
-    assert [one for one in trials if one.outcome == "harmed"] == []
-    assert sum(one.outcome == "helped" for one in trials) >= 5, trials
+    cases = [run_case(family, speech(name)[: 3 * RATE], RATE, [1, int(name)]) for name in ("0880", "0890")]
+    assert not any(case.is_harmed for case in cases)
+    if FAMILIES[family].is_overloaded:
+        assert max(case.snr_after - case.snr_before for case in cases) > 2
+
+
+def test_dither_does_not_hide_a_pile(cli, loud):
+    sox("clean.wav", "dithered.wav", "gain", 10)
+    truth = np.mean(np.abs(soundfile.read("clean.wav")[0]) > 10**-0.5)
+    assert cli("inspect", "dithered.wav", "--json").json[0]["clipped"] == pytest.approx(truth, rel=0.05)
+
+
+@pytest.mark.parametrize("sound", [("square", 440, "vol", 0.6), ("sawtooth", "100-2000", "vol", 0.99)])
+def test_a_synthetic_sound_before_clean_speech_is_no_overload(cli, sound):
+    sox("-r", RATE, "-n", "-b", 16, "tone.wav", "synth", 0.5, *sound)
+    sox(CLEAN / "austen-0870.wav", "speech.wav", "gain", "-n", -6)
+    sox("tone.wav", "speech.wav", "in.wav")
+    for name in ("tone.wav", "in.wav"):
+        assert cli("inspect", name, "--json").json[0]["clipped"] == 0
+        assert "wrapped" not in cli("inspect", name).out
+        assert "restored by" not in cli("decode", name).out

@@ -1,9 +1,11 @@
+import csv
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+from scipy.stats import ttest_rel
 
 import speechdq
 from speechdq._support import reblocking
@@ -54,3 +56,39 @@ def test_quantize_takes_adpcm_in_any_blocks(cli, monkeypatch, law):
     ffmpeg("-i", "in.wav", "-c:a", codec, "-b:a", "64k", "-strict", -1, "theirs.wav")
     theirs = read_by("ffmpeg", "theirs.wav")[: len(levels), 0]
     assert snr(clean, levels[:, 0]) == pytest.approx(snr(clean, theirs), abs=1)
+
+
+def test_saturation_leaves_its_sdr_and_is_undone_blindly():
+    settings = {"laws": "saturated", "sdrs": 7, "metrics": "si_sdr,snr", "every": 5, "jobs": 1}
+    before, after = speechdq.evaluate(CLEAN, methods=["quantized", "learned"], **settings)
+    assert before["snr"] == pytest.approx(7)
+    assert after["si_sdr"] > 25
+
+
+def test_paired_differences_are_those_of_a_paired_t_test(tmp_path):
+    settings = {"laws": "uniform", "bits": 4, "metrics": "snr", "most_seconds": 1, "jobs": 1}
+    rows = speechdq.evaluate(CLEAN, methods=["quantized", "cp", "map"], baseline="cp", output=tmp_path, **settings)
+    interval = ttest_rel(*([row["snr"] for row in rows[start::3]] for start in (2, 1))).confidence_interval()
+    summary = {row["method"]: row for row in csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())}
+    difference, margin = (float(summary["map"][name]) for name in ("difference", "difference_margin"))
+    assert (difference - margin, difference + margin) == pytest.approx(interval, abs=1e-4)
+    assert (summary["map"]["baseline"], summary["cp"]["difference"]) == ("cp", "")
+
+
+def test_own_conditions_and_metrics_are_stored_and_resumed(cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("ours.py").write_text(
+        "import speechdq\n"
+        "def coarse(clean): return speechdq.mid_riser(3).round_trip(clean)\n"
+        "def worst(clean, restored): return abs(clean - restored).max()\n"
+    )
+    command = ["evaluate", CLEAN, "--every", 3, "--seconds", 1, "--methods", "cp", "--laws", "ours:coarse", "-j", 1]
+    assert cli(*command, "--metrics", "snr").code == 0
+    assert "own:ours:worst" in cli(*command, "--metrics", "ours:worst").out
+    rows = read_table(table := Path("evaluation/results.csv"))
+    errors = [row["own:ours:worst"] for row in rows if row["method"] == "quantized" and row["snr"]]
+    assert errors == pytest.approx([1 / 8] * 2, abs=1e-3)
+    written = table.read_bytes()
+    assert (cli(*command, "--metrics", "ours:worst,snr").code, table.read_bytes()) == (0, written)
+    assert Path("evaluation/own-ours-worst.png").exists()
+    assert "must take the clean samples" in cli(*command, "--laws", "ours:worst").err

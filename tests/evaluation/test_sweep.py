@@ -126,7 +126,7 @@ def test_a_table_in_another_encoding_is_not_misread(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "complaint"), [("a,b\n", "header"), (VERSION_1[:-2] + "4", "newer"), (VERSION_1[:-30], "line 2")]
+    ("text", "complaint"), [("a,b\n", "header"), (VERSION_1[:-2] + "5", "newer"), (VERSION_1[:-30], "line 2")]
 )
 def test_another_file_is_never_overwritten_by_a_table(tmp_path, text, complaint):
     (tmp_path / "t.csv").write_bytes(text.encode())

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 
+import speechdq
 from tests.helpers import CLIP, COARSE, need, snr, sox
 
 
@@ -49,7 +50,12 @@ def test_the_page_of_an_old_file_has_before_after_and_what_was_removed(cli, name
     texts, _, (before, after, removed) = parsed()
     assert any(found in text for text in texts)
     np.testing.assert_allclose(after, soundfile.read("old.dq.wav")[0], atol=1 / 32768)
-    np.testing.assert_allclose(removed, before - after, atol=2 / 32768)
+    assert before.std() == pytest.approx(after.std(), rel=0.01)
+    # Clicks may reach full scale before that.
+    assert 20 * np.log10(after.std() / removed.std()) < 11 or np.abs(removed).max() > 0.85
+    plain = speechdq.load(name, strength=0)[0]
+    assert np.corrcoef(removed.ravel(), (plain - after).ravel())[0, 1] > 0.98
+    assert any("raised by" in text for text in texts)
 
 
 _KEYS = """<script>

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from experiments.problems import awkward_system
+from experiments.problems import awkward_system, certificate_error, planted_instance
 from speechdq import solvers
 
 SEEDS = range(40)
@@ -155,3 +156,11 @@ def test_data_full_of_ties_is_solved_in_any_unit(name):
         (A, b), factor = awkward_system(seed, 14), generic(seed)[2]
         if len(b) > 1:
             answer(name, A, b * factor, factor)
+
+
+@pytest.mark.parametrize("certificate", ["dense", "sparse", None])
+def test_a_planted_optimum_is_found_also_from_a_sparse_matrix(certificate):
+    A, b, delta, x, y = planted_instance(60, 150, 6, certificate, seed=1)
+    assert certificate_error(A, b, delta, x, y) < 1e-7
+    assert (np.count_nonzero(y) < len(y)) == (certificate == "sparse")
+    assert solvers.houdini(sparse.csr_array(A), b, delta).objective == pytest.approx(np.abs(x).sum())

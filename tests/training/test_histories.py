@@ -46,17 +46,17 @@ def test_the_level_of_hiss_is_misjudged_both_ways():
 def test_blurred_clipping_opens_the_cells_of_most_clipped_samples(rate):
     for clean, cells in draws(blurred_clipping.blurred, rate, 8, rate=rate):
         assert cells.is_open[np.abs(clean) > 1.2].mean() > 0.8
-        assert cells.is_kept[np.abs(clean) < 0.3].mean() > 0.95
+        assert cells.is_fixed[np.abs(clean) < 0.3].mean() > 0.95
 
 
 @pytest.mark.parametrize("rate", [16000, 44100])
-def test_the_inverse_of_a_low_cut_gives_the_clipped_sound_back(rate):
-    examples = draws(blurred_clipping.behind_low_cut, rate, 9, rate=rate)
+def test_the_inverse_of_a_high_pass_gives_the_clipped_sound_back(rate):
+    examples = draws(blurred_clipping.behind_high_pass, rate, 9, rate=rate)
     open_shares = [cells.is_open[np.abs(clean) > 1.05].mean() for clean, cells in examples]
-    kept_snrs = [snr(clean[cells.is_kept], cells.level[cells.is_kept]) for clean, cells in examples]
+    fixed_snrs = [snr(clean[cells.is_fixed], cells.level[cells.is_fixed]) for clean, cells in examples]
     assert np.median(open_shares) > 0.9
     # The others were coded too, and keep the codec's noise.
-    assert np.quantile(kept_snrs, 0.75) > 30
+    assert np.quantile(fixed_snrs, 0.75) > 30
 
 
 def test_clipping_reaches_70_percent_of_the_samples():
@@ -65,7 +65,7 @@ def test_clipping_reaches_70_percent_of_the_samples():
     assert max(shares) > 0.7
 
 
-@pytest.mark.parametrize("history", [lost_grids.hissing, blurred_clipping.blurred, blurred_clipping.behind_low_cut])
+@pytest.mark.parametrize("history", [lost_grids.hissing, blurred_clipping.blurred, blurred_clipping.behind_high_pass])
 def test_silence_gives_usable_cells(history):
     for seed in range(6):
         clean, cells = history(np.zeros(8000), np.random.default_rng(seed), rate=RATE)

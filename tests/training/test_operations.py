@@ -5,7 +5,7 @@ import pytest
 import soxr
 
 import speechdq
-from speechdq.detection.codings.clipping.rails import Clipping
+from speechdq.detection.overload.piles import Rails
 from speechdq.methods.learned.design import BANDS, MAX_DISTANCE, bins_in_band, hop_length, window
 from speechdq.methods.learned.model import shipped_model
 from speechdq.quantization.laws import uniform_grid
@@ -93,7 +93,7 @@ def test_the_whole_network_gives_the_same_output_and_gradients_with_either_set(r
     cells = [
         speechdq.mid_riser(3).round_trip(clean),
         uniform_grid(1 / 128, dither=True).round_trip(clean),
-        Clipping(-0.3, 0.3, span=0.6).exact_cells(clean.clip(-0.3, 0.3)),
+        Rails(-0.3, 0.3, span=0.6).exact_cells(clean.clip(-0.3, 0.3)),
     ]
     observation = network.Observation.of(cells, hop)
     shipped = network.Network.of(shipped_model())

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import speechdq
-from speechdq.detection.codings.clipping.rails import Clipping
+from speechdq.detection.overload.piles import Rails
 from speechdq.errors import ModelError, SpeechdqWarning
 from speechdq.methods.learned.design import Design, hop_length
 from speechdq.methods.learned.inference import Inference
@@ -57,7 +57,7 @@ def test_they_are_equal_where_the_fade_the_guard_and_the_limits_act(name):
         "clean tone": speechdq.mid_riser(13).round_trip(0.9 * np.sin(time / 7.3)),
         "short period": four_bits.round_trip(np.where(time < RATE, 0.9 * np.sin(np.pi * time / 4 + 0.2), talk)),
         "pulse wave": four_bits.round_trip(np.where(time < RATE, 0.7 * np.sign(np.sin(time / 23 + 0.1)), talk)),
-        "clipped": Clipping(-0.1, 0.1, span=0.2).exact_cells(talk.clip(-0.1, 0.1)),
+        "clipped": Rails(-0.1, 0.1, span=0.2).exact_cells(talk.clip(-0.1, 0.1)),
     }
     assert_inference_equals_training(shipped_model(), cells[name], RATE, cuts=(7, 50), tolerance=1e-4)
 

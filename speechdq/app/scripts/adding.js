@@ -14,7 +14,10 @@ const stopSending = key => unsent.get(key)?.abort();
 async function add(found) {
   const options = defaults.read();
   if (!options || !found.length) return;
-  const files = found.map(({file, name}) => ({name, size: file.size}));
+  // Or else space would open the file chooser again.
+  byId("cards").focus({preventScroll: true});
+  found.sort((one, other) => one.name < other.name ? -1 : 1);
+  const files = found.map(({file, name}) => ({name, size: file.size, modified: file.lastModified}));
   announcementsUnderWay++;
   const keys = await post("/files", {files, options}).then(answer => answer.json()).finally(() => announcementsUnderWay--);
   keys.forEach((key, number) => key && sendInTurn(key, found[number].file));
@@ -25,10 +28,21 @@ function sendInTurn(key, file) {
   const {signal} = unsent.set(key, new AbortController()).get(key);
   lastUpload = lastUpload
     .then(() => ask("PUT", "/files/" + key, {body: file, signal}))
-    // Its card is to say so, and not to wait for good.
-    .catch(() => signal.aborted || post(`/files/${key}/cancel`))
+    .catch(() => signal.aborted || reportLoss(key))
     .catch(error => showTrouble(error.message))
     .finally(() => unsent.delete(key));
+}
+
+// Its card is to say so, and not to wait for good. That needs the connection back.
+async function reportLoss(key) {
+  for (;;) {
+    try {
+      return await post(`/files/${key}/cancel`);
+    } catch (error) {
+      if (error.message !== NO_ANSWER) return;
+      await pause(IDLE_POLL_MS);
+    }
+  }
 }
 
 async function showCard(key) {

@@ -13,6 +13,9 @@ const STATUS_WORDS = {
 let listeningTo = null;
 
 class Card {
+  changesUnderWay = 0;
+  pollsBeforeChange = 0;
+
   constructor(file) {
     this.element = byId("card").content.firstElementChild.cloneNode(true);
     this.part = selector => this.element.querySelector(selector);
@@ -29,7 +32,7 @@ class Card {
     this.part(".listen").onclick = () => act(() => this.toggleListening());
     this.part(".cancel").onclick = () => act(() => post(this.path + "/cancel"));
     this.part(".download").onclick = () => act(() => download(this.path + "/download", one => one.key === file.key));
-    this.part(".remove").onclick = event => remove([file.key], event);
+    this.part(".remove").onclick = () => remove([file.key]);
   }
 
   show(file) {
@@ -58,12 +61,12 @@ class Card {
     this.part(".facts").textContent = file.facts;
     const isOutdated = file.result && file.under_way && !file.only_finishing;
     showLines(this.part(".findings"), file.findings);
-    showLines(this.part(".notices"), isOutdated ? ["Until this is done, Listen and Download give the earlier result."] : file.notices);
+    showLines(this.part(".notices"), isOutdated ? ["Until this is done, Listen gives the earlier result, and Download waits."] : file.notices);
     showLines(this.part(".trouble"), file.trouble ? [file.trouble] : []);
   }
 
   showControls(file) {
-    this.part(".cancel").hidden = !(file.under_way && file.has_arrived);
+    this.part(".cancel").hidden = !(file.under_way && file.run);
     this.part(".listen").hidden = !file.has_player;
     this.part(".download").hidden = !file.result;
     this.part(".suggestions").replaceChildren(...file.suggestions.map(({label, options}) =>
@@ -72,8 +75,12 @@ class Card {
         className: "primary",
         onclick: () => this.restoreAgain(options),
       })));
-    this.part("details").hidden = !file.has_arrived;
-    this.options.write(file.options);
+    this.part("details").hidden = !file.run;
+    this.options.mayBeVideo = file.may_be_video;
+    // An answer from before the latest change would take that back.
+    const isOvertaken = this.changesUnderWay > 0 || pollsDrawn <= this.pollsBeforeChange;
+    if (isOvertaken) this.file.isStale = true;
+    else this.options.write(file.options);
     this.options.reveal(file.asked_about);
     const needsChoice = file.status === "cancelled" || (file.status === "refused" && file.asked_about.length);
     if (needsChoice) this.part("details").open = true;
@@ -82,6 +89,7 @@ class Card {
   restoreAgain(suggested = {}) {
     const chosen = this.options.read();
     if (!chosen) return;
+    this.changesUnderWay++;
     optionsBeingSent = optionsBeingSent.then(() => act(async () => {
       try {
         await post(this.path + "/restore", {options: {...chosen, ...suggested}});
@@ -91,13 +99,16 @@ class Card {
       } catch (error) {
         if (!error.option) throw error;
         this.options.complain(error.option, error.message);
+      } finally {
+        this.changesUnderWay--;
+        this.pollsBeforeChange = pollsBegun;
       }
     }));
   }
 
   async takeNewResult() {
     const wasListening = listeningTo === this;
-    if (wasListening) this.stopListening();
+    if (wasListening && !this.file.has_player) this.stopListening();
     const isAwaited = awaitedExample?.key === this.file.key;
     if (!this.file.has_player || !(wasListening || isAwaited || cards.size === 1)) return;
     await this.listen();
@@ -116,11 +127,12 @@ class Card {
   async listen() {
     // The server writes this markup, and puts nothing of the file into it.
     const markup = await (await ask("GET", this.path + "/player")).text();
+    const place = listeningTo === this ? this.placeOfPlayer() : null;
     listeningTo?.stopListening();
     listeningTo = this;
     this.part(".stage").innerHTML = markup;
     this.showListening(true);
-    attachPlayer(this.part("#player"), this.part("#player"));
+    this.placeOfPlayer = attachPlayer(this.part("#player"), place);
   }
 
   stopListening() {

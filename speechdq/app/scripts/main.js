@@ -14,11 +14,21 @@ byId("cards").onkeydown = event => {
   awaitedExample.playsWhenReady = true;
 };
 
-byId("download-all").onclick = () => act(() => download("/all.zip", () => true));
+byId("download-all").onclick = () => act(() => download("/all.zip", file => file.result));
 byId("only-failed").onchange = () => drawCards(shownFiles);
-byId("remove-failed").onclick = event => remove(shownFiles.filter(hasFailed).map(file => file.key), event);
-byId("remove-all").onclick = event => remove(shownFiles.map(file => file.key), event);
-byId("undo").onclick = event => event.detail > 1 || act(() => post("/undo"));
+byId("remove-failed").onclick = () => remove(shownFiles.filter(hasFailed).map(file => file.key));
+byId("remove-all").onclick = () => remove(shownFiles.map(file => file.key));
+byId("undo").onclick = () => act(() => post("/undo"));
+
+// The second click of a double-click would do the same again, or meet a button that has moved under the pointer.
+document.addEventListener("click", event => {
+  if (event.detail > 1 && event.target.closest("button:not(#play)")) event.stopPropagation();
+}, {capture: true});
+// A button that moves between press and release would lose its click. So the page holds still meanwhile.
+document.onpointerdown = event => {
+  if (!event.target.closest("button")) return;
+  buttonReleased = new Promise(resolve => document.onpointerup = document.onpointercancel = () => setTimeout(resolve));
+};
 
 document.ondragover = event => {
   event.preventDefault();

@@ -8,7 +8,10 @@ class OptionControls {
     this.form = details.querySelector("form");
     this.fields = this.form.elements;
     this.fields.strength.oninput = () => this.showStrength();
-    this.form.oninput = () => this.complain(null, "");
+    this.form.oninput = () => {
+      this.complain(null, "");
+      this.offerWhatFits();
+    };
     this.form.onsubmit = event => event.preventDefault();
   }
 
@@ -48,6 +51,18 @@ class OptionControls {
     }
     this.written = options;
     this.showStrength();
+    this.offerWhatFits();
+  }
+
+  // Some formats hold only some rates, and a video needs a picture.
+  offerWhatFits() {
+    const ratesByFormat = JSON.parse(this.form.dataset.ratesByFormat);
+    const fit = (format, rate) => !rate || (ratesByFormat[format]?.includes(Number(rate)) ?? true);
+    const {format, output_rate: rate} = this.fields;
+    for (const option of rate.options) option.disabled = !fit(format.value, option.value);
+    for (const option of format.options) {
+      option.disabled = !fit(option.value, rate.value) || (option.matches(".video") && this.mayBeVideo === false);
+    }
   }
 
   // Rare controls appear once a message names them, or they are in use.

@@ -61,8 +61,6 @@ function drawTally(files) {
   byId("failed-controls").hidden = !others["not restored"];
 }
 
-// The second click of a double-click would meet the next card, which has moved up.
-function remove(keys, click) {
-  if (click.detail > 1) return;
+function remove(keys) {
   act(() => post("/remove", {keys})).then(() => byId("undo").focus({preventScroll: true}));
 }

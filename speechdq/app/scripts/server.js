@@ -8,6 +8,8 @@ const POLL_TIMEOUT_MS = 10000;
 const NO_ANSWER = "speechdq does not answer. If it was stopped, run speechdq app again, and open the address that it prints.";
 let pollsBegun = 0;
 let pollsDrawn = 0;
+let buttonReleased = Promise.resolve();
+const awaitedDownloads = new Set();
 
 const address = path => path + "?" + new URLSearchParams({token, page: pageId});
 const pause = milliseconds => new Promise(resolve => setTimeout(resolve, milliseconds));
@@ -46,6 +48,7 @@ async function act(action) {
 async function poll() {
   const number = ++pollsBegun;
   const state = await (await ask("GET", "/state", {signal: AbortSignal.timeout(POLL_TIMEOUT_MS)})).json();
+  await buttonReleased;
   // Answers may overtake each other.
   if (number > pollsDrawn) {
     pollsDrawn = number;
@@ -67,9 +70,19 @@ async function keepInTouch() {
   }
 }
 
-// A download must hold what the cards show. So it waits for changes of strength or format, and for a live server.
+// A download must hold what was asked for. So it waits for changes of options, and is given up if one of them fails.
 async function download(path, isIncluded) {
-  await optionsBeingSent;
-  while ((await poll()).files.some(file => isIncluded(file) && file.only_finishing)) await pause(BUSY_POLL_MS);
-  Object.assign(document.createElement("a"), {href: address(path), download: ""}).click();
+  if (awaitedDownloads.has(path)) return;
+  awaitedDownloads.add(path);
+  try {
+    const settledRuns = new Set(shownFiles.filter(file => !file.under_way).map(file => file.run));
+    await optionsBeingSent;
+    let files;
+    while ((files = (await poll()).files.filter(isIncluded)).some(file => file.under_way)) await pause(BUSY_POLL_MS);
+    const hasFailedSince = file => file.trouble && !settledRuns.has(file.run);
+    if (!files.length || files.some(hasFailedSince)) return;
+    Object.assign(document.createElement("a"), {href: address(path), download: ""}).click();
+  } finally {
+    awaitedDownloads.delete(path);
+  }
 }

@@ -12,7 +12,7 @@ from speechdq.audio.coded import coded_source
 from speechdq.audio.containers import aiff_metadata
 from speechdq.audio.file import File
 from speechdq.audio.lengths import true_extent
-from speechdq.audio.output import OutputSpec, Wrapping
+from speechdq.audio.output import Envelope, OutputSpec
 from speechdq.audio.raw import RawLayout
 from speechdq.audio.source import Header, Source
 
@@ -73,7 +73,7 @@ def _coding(compression: bytes, bits: int, channels: int) -> RawLayout | Codec |
     return None
 
 
-def wrap(spec: OutputSpec, frames: int | None, kind: bytes = b"AIFF") -> Wrapping:
+def wrap(spec: OutputSpec, frames: int | None, kind: bytes = b"AIFF") -> Envelope:
     # Only AIFF-C holds float.
     kind = kind if spec.unit else b"AIFC"
     frames = frames or 0
@@ -83,7 +83,7 @@ def wrap(spec: OutputSpec, frames: int | None, kind: bytes = b"AIFF") -> Wrappin
     head += struct.pack(">4sI8x", b"SSND", _SOUND_FIELDS_BYTES + size)
     trailer = bytes(size % 2) + metadata.trailer
     form = struct.pack(">4sI4s", b"FORM", len(kind) + len(head) + size + len(trailer), kind)
-    return Wrapping(form + head, trailer, metadata.lost)
+    return Envelope(form + head, trailer, metadata.lost)
 
 
 def _format_chunks(spec: OutputSpec, frames: int, kind: bytes) -> bytes:

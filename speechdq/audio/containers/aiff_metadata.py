@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from speechdq.audio.chunks import packed
 from speechdq.audio.id3 import id3_tag
 from speechdq.audio.metadata import Cue, Loop, Metadata, StoredChunk
-from speechdq.audio.output import Wrapping
+from speechdq.audio.output import Envelope
 from speechdq.audio.text import as_bytes, as_text, unreadable_letters
 
 TEXT_CHUNKS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
@@ -69,7 +69,7 @@ def _loops_in(instrument: bytes, markers: dict[int, Cue]) -> list[Loop]:
     return loops
 
 
-def written(metadata: Metadata) -> Wrapping:
+def written(metadata: Metadata) -> Envelope:
     """The chunks before the samples and after them."""
     tags = metadata.tags
     before = [StoredChunk(key, as_bytes(tags[name])) for key, name in TEXT_CHUNKS.items() if name in tags]
@@ -88,7 +88,7 @@ def written(metadata: Metadata) -> Wrapping:
     elif other_tags:
         after.append(StoredChunk(b"ID3 ", id3_tag(other_tags)))
         lost |= unreadable_letters(other_tags)
-    return Wrapping(_joined(before), _joined(after), lost)
+    return Envelope(_joined(before), _joined(after), lost)
 
 
 def _marker_chunks(cues: list[Cue], loops: list[Loop]) -> list[StoredChunk]:

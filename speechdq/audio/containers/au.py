@@ -12,7 +12,7 @@ from speechdq.audio.coded import AdpcmSource, coded_source
 from speechdq.audio.file import File
 from speechdq.audio.lengths import UNKNOWN_SIZE, true_extent
 from speechdq.audio.metadata import Metadata
-from speechdq.audio.output import OutputSpec, Wrapping
+from speechdq.audio.output import Envelope, OutputSpec
 from speechdq.audio.raw import RawLayout
 from speechdq.audio.source import Header, Source, check_limits
 from speechdq.audio.text import as_bytes, as_text
@@ -65,7 +65,7 @@ def _g726(bits: int, channels: int) -> list[Codec]:
     return [G726(bits=depth, channels=channels, low_first=True) for depth in depths]
 
 
-def wrap(spec: OutputSpec, frames: int | None) -> Wrapping:
+def wrap(spec: OutputSpec, frames: int | None) -> Envelope:
     lines = (f"{name}={' '.join(value.splitlines())}\n" for name, value in spec.metadata.tags.items())
     text = as_bytes("".join(lines))
     # At least one zero ends the text, and the samples start at a multiple of eight.
@@ -73,4 +73,4 @@ def wrap(spec: OutputSpec, frames: int | None) -> Wrapping:
     offset = _HEADER_BYTES + len(text)
     size = UNKNOWN_SIZE if frames is None else min(frames * spec.frame_bytes, UNKNOWN_SIZE)
     header = struct.pack(">4s5I", b".snd", offset, size, _CODES_BY_BITS[spec.bits], spec.rate, spec.channels)
-    return Wrapping(header + text, b"", lost=spec.metadata.parts())
+    return Envelope(header + text, b"", lost=spec.metadata.parts())

@@ -56,31 +56,25 @@ class ReadOptions:
         check_integer("channels", self.channels, 1, MAX_CHANNELS)
 
 
-def open_source(
-    name: str, suffix: str, read_options: ReadOptions, data: Data, byte_count: int | None
-) -> CodedSource | None:
-    """``byte_count`` is None for a live stream. Returns None if neither the suffix nor the user gives an encoding."""
+def open_source(name: str, suffix: str, read_options: ReadOptions, data: Data, byte_count: int) -> CodedSource | None:
+    """Returns None if neither the suffix nor the user gives an encoding."""
     encoding = read_options.encoding or formats.HEADERLESS_SUFFIXES.get(suffix)
     if encoding is None:
         if suffix in formats.UNSPECIFIED_SUFFIXES:
             raise ParameterError(f"{name} has no header: give its ", Option("encoding"), " and ", Option("rate"))
         return None
-    rate = _rate(name, suffix, encoding, read_options)
+    rate = rate_of(name, suffix, encoding, read_options)
     header = Header(name=name, container="headerless", rate=rate, channels=read_options.channels)
-    is_live = byte_count is None
 
     if encoding.startswith(formats.ADPCM_PREFIXES):
-        if encoding == "ima" and byte_count and (blocks := _ima_blocks(header, data, byte_count)):
+        if encoding == "ima" and (blocks := _ima_blocks(header, data, byte_count)):
             return blocks
         codecs = codecs_for(encoding, read_options)
-        return AdpcmSource(replace(header, encoding=codecs[0].law), codecs, data, byte_count, is_live=is_live)
+        return AdpcmSource(replace(header, encoding=codecs[0].law), codecs, data, byte_count)
     if encoding == "g711":
-        if is_live:
-            raise ParameterError("the law of a live stream cannot be detected in advance: give alaw or mulaw")
         encoding = likelier_law(opening_of(data), read_options.channels)
     layout = RawLayout(encoding, read_options.channels)
-    frames = None if byte_count is None else layout.frames_in(byte_count)
-    return RawSource(replace(header, encoding=encoding, frames=frames), layout, data, is_live=is_live)
+    return RawSource(replace(header, encoding=encoding, frames=layout.frames_in(byte_count)), layout, data)
 
 
 def _ima_blocks(header: Header, data: Data, byte_count: int) -> CodedSource | None:
@@ -101,7 +95,7 @@ def _from_byte(data: Data, offset: int) -> Iterator[bytes]:
         offset = max(offset - len(piece), 0)
 
 
-def _rate(name: str, suffix: str, encoding: str, read_options: ReadOptions) -> int:
+def rate_of(name: str, suffix: str, encoding: str, read_options: ReadOptions) -> int:
     if stated := read_options.rate or formats.SUFFIX_RATES_HZ.get(suffix):
         return as_rate(stated)
     assumed = formats.HEADERLESS_RATE_HZ

@@ -15,7 +15,7 @@ from speechdq.audio.coded import coded_source
 from speechdq.audio.containers import wave_metadata
 from speechdq.audio.file import File
 from speechdq.audio.lengths import UNKNOWN_SIZE, true_extent
-from speechdq.audio.output import OutputSpec, Wrapping
+from speechdq.audio.output import Envelope, OutputSpec
 from speechdq.audio.raw import LOW_24_OF_32, RawLayout
 from speechdq.audio.source import Header, Source
 
@@ -192,7 +192,7 @@ def _adpcm(stated: _Format, by_ffmpeg: bool) -> Codec | None:
     return microsoft.Microsoft(channels=channels, block_align=block_align, predictors=predictors)
 
 
-def wrap(spec: OutputSpec, frames: int | None, kind: str = "WAV") -> Wrapping:
+def wrap(spec: OutputSpec, frames: int | None, kind: str = "WAV") -> Envelope:
     """``frames`` is None while that is unknown. A live stream's header has room to become an RF64 one.
 
     Args:
@@ -213,11 +213,11 @@ def wrap(spec: OutputSpec, frames: int | None, kind: str = "WAV") -> Wrapping:
     if total_as_rf64 >= UNKNOWN_SIZE or kind == "RF64":
         sizes = packed(b"ds64", struct.pack("<QQQI", total_as_rf64, size, frames, 0), "little")
         unknown = UNKNOWN_SIZE.to_bytes(4, "little")
-        return Wrapping(b"RF64" + unknown + b"WAVE" + sizes + before + b"data" + unknown, after, metadata.lost)
-    is_live_into_file = spec.frames is None and frames is not None
-    room = packed(b"JUNK", bytes(_DS64_BYTES), order) if is_live_into_file else b""
+        return Envelope(b"RF64" + unknown + b"WAVE" + sizes + before + b"data" + unknown, after, metadata.lost)
+    may_outgrow_wav = spec.frames is None and frames is not None
+    room = packed(b"JUNK", bytes(_DS64_BYTES), order) if may_outgrow_wav else b""
     opening = (b"RIFX" if kind == "RIFX" else b"RIFF") + (total + len(room)).to_bytes(4, order) + b"WAVE"
-    return Wrapping(opening + room + before + b"data" + size.to_bytes(4, order), after, metadata.lost)
+    return Envelope(opening + room + before + b"data" + size.to_bytes(4, order), after, metadata.lost)
 
 
 def _format_chunks(spec: OutputSpec, frames: int, order: ByteOrder, *, is_extensible: bool) -> bytes:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from speechdq.audio.chunks import ByteOrder, packed, records, sub_chunks
 from speechdq.audio.id3 import id3_tag
 from speechdq.audio.metadata import Cue, Loop, Metadata, StoredChunk
-from speechdq.audio.output import Wrapping
+from speechdq.audio.output import Envelope
 from speechdq.audio.text import as_bytes, as_text, unreadable_letters
 
 _INFO = {
@@ -62,7 +62,7 @@ def _loops_in(body: bytes, order: ByteOrder) -> list[Loop]:
     return [Loop(start, last + 1, alternates=kind == _ALTERNATING_LOOP) for kind, start, last in loops]
 
 
-def written(metadata: Metadata, rate: int, order: ByteOrder) -> Wrapping:
+def written(metadata: Metadata, rate: int, order: ByteOrder) -> Envelope:
     """The chunks before the samples and after them. Most go after, where old readers expect them."""
     kind = _KINDS[order]
     chunks = metadata.chunks_for(kind)
@@ -84,7 +84,7 @@ def written(metadata: Metadata, rate: int, order: ByteOrder) -> Wrapping:
 
     before = [chunk for chunk in chunks if chunk.name == b"bext"]
     after = [chunk for chunk in chunks if chunk.name != b"bext"]
-    return Wrapping(_joined(before, order), _joined(after, order), lost)
+    return Envelope(_joined(before, order), _joined(after, order), lost)
 
 
 def _is_info_key(name: str, origin: str) -> bool:

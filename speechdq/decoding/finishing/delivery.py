@@ -18,13 +18,14 @@ from speechdq.audio.output import OutputSpec, bits_needed
 from speechdq.audio.output_containers import HEADERLESS, Container
 from speechdq.audio.positions import at_rate
 from speechdq.audio.writing import check_capacity, open_sink
-from speechdq.decoding.finishing.holding import Held, holding
 from speechdq.decoding.finishing.level import Levelled, at_loudness, lowered_to_fit, under_limiter
+from speechdq.decoding.finishing.limiting import PeakHold
 from speechdq.decoding.finishing.loudness import measured
 from speechdq.decoding.finishing.resampling import frames_at, resampled
+from speechdq.decoding.finishing.spool import Spool, spooling
 from speechdq.decoding.note import note_on
 from speechdq.decoding.options import FileOptions
-from speechdq.detection.explanations.base import Explanation
+from speechdq.decoding.plan import Plan
 from speechdq.errors import ParameterError, SpeechdqWarning
 from speechdq.messages import Message, Option, given, leave_out
 
@@ -54,15 +55,15 @@ class Delivery:
         gain: the factor by which the level was changed. It is known once the output is written.
     """
 
-    def __init__(self, explanation: Explanation, options: FileOptions, path: Path, container: Container) -> None:
-        self._explanation = explanation
-        self._source = explanation.source
+    def __init__(self, plan: Plan, options: FileOptions, path: Path, container: Container) -> None:
+        self._plan = plan
+        self._source = plan.source
         self._options = options
         self._path = path
         self._container = container
         self.spec = self._spec()
         self.gain = 1.0
-        if self._source.is_live and options.loudness:
+        if plan.is_streamed and options.loudness:
             raise ParameterError(
                 "a live stream has no loudness until it ends: save it first, or ", leave_out("loudness")
             )
@@ -73,7 +74,7 @@ class Delivery:
 
         That needs cells with room for a stored value, and any later change would undo it.
         """
-        cells_have_room = self._explanation.finest_step > 2 * self.spec.unit
+        cells_have_room = self._plan.finest_step > 2 * self.spec.unit
         is_changed_later = self._is_resampled or self._needs_level or self._options.strength < 1
         return self.spec.unit if cells_have_room and not is_changed_later else 0.0
 
@@ -84,14 +85,16 @@ class Delivery:
             self._write(at_new_rate)
 
     def _write(self, blocks: Iterable[np.ndarray]) -> None:
+        if self._plan.is_streamed and self._plan.raises_peaks and self.spec.unit:
+            blocks = map(PeakHold(self.spec.rate), blocks)
         if not self._needs_level:
             self._store(blocks, self.spec)
             return
         check_capacity(self._container, self.spec)
-        with holding(self._path, self.spec.channels) as held:
+        with spooling(self._path, self.spec.channels) as spool:
             for block in blocks:
-                held.add(block)
-            self._store_levelled(self._levelled(held))
+                spool.add(block)
+            self._store_levelled(self._levelled(spool))
         if self._options.loudness or self._options.drop_in:
             # A filter graph of PyAV refers to itself, and its megabytes do not count towards a collection.
             gc.collect()
@@ -134,12 +137,14 @@ class Delivery:
         appendix = metadata.appendix.data if self._options.drop_in else b""
         if appendix:
             metadata.appendix = Appendix()
-        metadata.add_note(note_on(self._explanation, self._options))
+        metadata.add_note(note_on(self._plan, self._options))
         return OutputSpec(
             rate=rate,
             channels=source.channels,
             bits=self._bits(),
-            frames=None if source.is_live else frames_at(rate, source.frames or source.counted_frames(), source.rate),
+            frames=None
+            if self._plan.is_streamed
+            else frames_at(rate, source.frames or source.counted_frames(), source.rate),
             metadata=metadata,
             original=source.video_file,
             appendix=appendix,
@@ -150,7 +155,7 @@ class Delivery:
         if self._options.output_bits:
             return self._options.output_bits
         # With no header, nothing could tell a reader of any other format.
-        if self._container is HEADERLESS or self._source.is_live:
+        if self._container is HEADERLESS or (self._plan.is_streamed and not self._options.keep_level):
             return 16
         if self._container.is_lossy:
             return 24
@@ -158,7 +163,7 @@ class Delivery:
             # Old programs read no more than 16 bits.
             return 24 if self._source.is_finer_than_16_bits and 24 in self._container.depths else 16
         if not (self._options.keep_level and self._exceeds_full_scale and self._container.holds_float):
-            return bits_needed(self._explanation.finest_step)
+            return bits_needed(self._plan.finest_step)
         # Samples that were not clipped must come out as they went in.
         is_finer_than_float32 = self._source.encoding in ("s32", "s64", "f64")
         return 64 if is_finer_than_float32 else 32
@@ -169,31 +174,31 @@ class Delivery:
 
     @property
     def _exceeds_full_scale(self) -> bool:
-        return self._explanation.raises_peaks or self._explanation.peak > 1
+        return self._plan.raises_peaks or self._plan.peak > 1
 
     @property
     def _needs_level(self) -> bool:
         if self._options.loudness:
             return True
-        if self._source.is_live or (self._options.keep_level and not self.spec.unit):
+        if self._plan.is_streamed or (self._options.keep_level and not self.spec.unit):
             return False
         # A resampler overshoots a little.
         return self._exceeds_full_scale or self._is_resampled
 
-    def _levelled(self, held: Held) -> Levelled:
+    def _levelled(self, spool: Spool) -> Levelled:
         name = str(self._path)
         is_lossy = self._container.is_lossy
         if self._options.loudness:
-            return at_loudness(held, self.spec, name=name, is_lossy=is_lossy, lufs=self._options.loudness)
+            return at_loudness(spool, self.spec, name=name, is_lossy=is_lossy, lufs=self._options.loudness)
         if self._options.drop_in:
-            return under_limiter(held, self.spec)
-        return lowered_to_fit(held, self.spec, name=name, is_lossy=is_lossy, why=self._why_lowered())
+            return under_limiter(spool, self.spec)
+        return lowered_to_fit(spool, self.spec, name=name, is_lossy=is_lossy, why=self._why_lowered())
 
     def _why_lowered(self) -> Message:
         if not self._exceeds_full_scale:
             return Message("to hold its peaks at the new rate")
         reason = "to hold the repaired peaks"
-        if not self._explanation.raises_peaks:
+        if not self._plan.raises_peaks:
             reason = "since the input peaks above full scale, which players would cut off"
         if self._container.holds_float and self._container is not HEADERLESS:
             return Message(f"{reason}: ", Option("keep_level", True), " writes float at the input's level")

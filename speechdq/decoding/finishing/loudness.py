@@ -14,7 +14,7 @@ from speechdq.audio.filters import filtered_frames
 from speechdq.audio.output import OutputSpec
 from speechdq.decoding.finishing.limiting import TAIL_SECONDS, limited
 
-Reading = Callable[[], Iterator[np.ndarray]]
+Interpretation = Callable[[], Iterator[np.ndarray]]
 """Gives a signal's blocks from its start, each time that it is called."""
 
 # The standard's gate. What has no 0.4 s above it has no loudness.
@@ -49,7 +49,7 @@ class Levelling:
     limit_db: float | None = None
     trim_db: float = 0.0
 
-    def applied(self, read: Reading, spec: OutputSpec) -> Iterator[np.ndarray]:
+    def applied(self, read: Interpretation, spec: OutputSpec) -> Iterator[np.ndarray]:
         raised = (10 ** (self.gain_db / 20) * block for block in read())
         if self.limit_db is None:
             return raised
@@ -63,7 +63,7 @@ class Levelling:
         return (10 ** (self.trim_db / 20) * block for block in limited(raised, spec, filters))
 
 
-def levelling_for(read: Reading, spec: OutputSpec, *, lufs: float, ceiling_db: float) -> Levelling | None:
+def levelling_for(read: Interpretation, spec: OutputSpec, *, lufs: float, ceiling_db: float) -> Levelling | None:
     """None for a signal that is silent."""
     long_enough = partial(_long_enough, read, spec.rate)
     before = measured(long_enough(), spec)
@@ -99,7 +99,7 @@ def measured(blocks: Iterable[np.ndarray], spec: OutputSpec) -> Measured:
     return Measured(float(last["lavfi.r128.I"]), true_peak_db=20 * float(np.log10(max(peak, 1e-6))))
 
 
-def _long_enough(read: Reading, rate: int) -> Iterator[np.ndarray]:
+def _long_enough(read: Interpretation, rate: int) -> Iterator[np.ndarray]:
     """A sound that is too short to have a loudness is measured as if it were played in a loop."""
     frames = 0
     opening = []

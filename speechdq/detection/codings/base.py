@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from speechdq.detection.codings.clipping.piles import find_clipping
-from speechdq.detection.codings.clipping.rails import Clipping
 from speechdq.detection.hints import Hints
+from speechdq.detection.overload.piles import Rails, find_rails
 from speechdq.detection.survey import UNIT_OF_16_BITS, Survey
 from speechdq.quantization.cells import Cells
 from speechdq.quantization.quantizer import Quantizer
@@ -19,14 +18,18 @@ if TYPE_CHECKING:
 
 
 class Coding(ABC):
-    """Turns samples into cells. Whatever it does not explain gets a kept cell, and so comes out untouched."""
+    """Turns samples into cells. Whatever it does not explain gets a fixed cell, and so comes out untouched."""
 
     @abstractmethod
     def __str__(self) -> str: ...
 
     @abstractmethod
-    def cells(self, samples: np.ndarray, clipping: Clipping | None) -> Cells:
-        """The cell of each sample. Clipped ones are open if ``clipping`` is given."""
+    def cells(self, samples: np.ndarray, rails: Rails | None) -> Cells:
+        """The cell of each sample. Those at the rails are open."""
+
+    def opened(self, cells: Cells, rails: Rails | None) -> Cells:
+        """Likewise, for cells that a source holds."""
+        return cells
 
     @property
     def margin(self) -> int:
@@ -76,11 +79,12 @@ class Coding(ABC):
         return True
 
     def settled(self, survey: Survey, hints: Hints) -> Settled:
-        """For the winner of the contest: with the details that are too costly to work out for every proposal."""
+        """For the selected history: with the details that are too costly to work out for every proposal."""
         return Settled(self)
 
-    def clipping(self, survey: Survey) -> Clipping | None:
-        return find_clipping(survey, None)
+    def rails(self, survey: Survey) -> Rails | None:
+        """Those that a pile of its samples shows."""
+        return find_rails(survey, None)
 
     def levels_used(self, survey: Survey) -> int:
         return len(survey.values) if survey.has_all_values else 0
@@ -94,7 +98,7 @@ class Settled(NamedTuple):
 class Proposal(NamedTuple):
     """
     Attributes:
-        saved_bits: its score on the survey's judged samples, as ``evidence`` defines it.
+        saved_bits: its score on the survey's scored samples, as ``description_length`` defines it.
         share: of the samples that move, those that it explains.
     """
 
@@ -106,21 +110,11 @@ class Proposal(NamedTuple):
 class NoCoding(Coding):
     """Nothing was done."""
 
-    # A kept sample needs some nominal width, though no method will see it.
+    # A fixed sample needs some nominal width, though no method will see it.
     _ANY_WIDTH: ClassVar[float] = 1.0
 
     def __str__(self) -> str:
         return "not quantized"
 
-    def clipping(self, survey: Survey) -> Clipping | None:
-        return None
-
-    def cells(self, samples: np.ndarray, clipping: Clipping | None) -> Cells:
-        return clipping.exact_cells(samples) if clipping else Cells.kept(samples, self._ANY_WIDTH)
-
-
-class Overflowed(NoCoding):
-    """Nothing was done but an edit that overload made."""
-
-    def __str__(self) -> str:
-        return "too loud"
+    def cells(self, samples: np.ndarray, rails: Rails | None) -> Cells:
+        return Cells.fixed(samples, self._ANY_WIDTH)

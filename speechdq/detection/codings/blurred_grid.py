@@ -7,18 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from speechdq._support.backlog import Piece
-from speechdq.detection import evidence
+from speechdq._support.buffers import Piece
+from speechdq.detection import description_length
 from speechdq.detection.codings.base import Coding, Proposal, Settled
-from speechdq.detection.codings.clipping.piles import find_clipping
-from speechdq.detection.codings.clipping.rails import Clipping
 from speechdq.detection.codings.grids import rules
 from speechdq.detection.codings.grids.patterns import GAINS, amplified
-from speechdq.detection.codings.grids.take import bits_in_use, is_allowed, least_level, rounds_to_silence
+from speechdq.detection.codings.grids.segment import bits_in_use, is_allowed, least_level, rounds_to_silence
 from speechdq.detection.codings.grids.whole import uniform_through
 from speechdq.detection.codings.hiss import Hiss
 from speechdq.detection.combs import Comb, clear_combs
 from speechdq.detection.hints import Hints
+from speechdq.detection.overload.piles import Rails, find_rails
 from speechdq.detection.survey import UNIT_OF_16_BITS, Survey
 from speechdq.detection.viterbi import best_path, path_total
 from speechdq.quantization.cells import Cells
@@ -106,7 +105,7 @@ class BlurredGrid(Coding):
     def rounds_to_silence(self) -> bool:
         return rounds_to_silence(self.grid)
 
-    def cells(self, samples: np.ndarray, clipping: Clipping | None) -> Cells:
+    def cells(self, samples: np.ndarray, rails: Rails | None) -> Cells:
         """Where a level is in doubt, the cell moves towards its neighbour.
 
         It does not grow. That would have a method remove the blur as white noise, which it seldom is.
@@ -122,15 +121,15 @@ class BlurredGrid(Coding):
         is_in_doubt = odds[2] + odds[0] >= _NEGLIGIBLE_DOUBT
         shift = np.where(is_in_doubt, near.spacing * (odds[2] - odds[0]), 0)
         cells = Cells(cells.level + shift, cells.lower + shift, cells.upper + shift, cells.dither)
-        if clipping:
-            cells = clipping.opened(cells, self.grid.levels[near.codes])
+        if rails:
+            cells = rails.opened(cells, self.grid.levels[near.codes])
         is_on = self._where_present(near)
         if is_on.all():
             return cells
         if self.rest:
             # Flooring lowered these samples too.
             return Cells.where(is_on, cells, self.rest.cells(samples + centre_shift, None))
-        return Cells.where(is_on, cells, Cells.kept(samples, near.spacing))
+        return Cells.where(is_on, cells, Cells.fixed(samples, near.spacing))
 
     def _saved_bits(self, near: "_Nearest", least_blur: float = 0.0) -> np.ndarray:
         """For each sample: Gaussian misses around the levels, against a density that is flat across a cell."""
@@ -143,21 +142,21 @@ class BlurredGrid(Coding):
     def _where_present(self, near: "_Nearest") -> np.ndarray:
         absent = np.zeros(len(near.codes))
         rewards = np.column_stack([absent, self._saved_bits(near), self._saved_bits(near, _FAINT_BLUR)])
-        return best_path(rewards, evidence.SWITCH_BITS) > 0
+        return best_path(rewards, description_length.SWITCH_BITS) > 0
 
     def _score(self, samples: np.ndarray) -> float:
         near = _Nearest(self.grid, samples)
-        counts = evidence.is_novel(near.codes) & near.has_moved
+        counts = description_length.is_novel(near.codes) & near.has_moved
         # Clipping puts samples on the outermost two, with no grid at all.
         counts &= (near.codes > near.codes.min()) & (near.codes < near.codes.max())
         rewards = np.column_stack([np.zeros(len(samples)), self._saved_bits(near) * counts])
-        return path_total(rewards, best_path(rewards, evidence.SWITCH_BITS), evidence.SWITCH_BITS)
+        return path_total(rewards, best_path(rewards, description_length.SWITCH_BITS), description_length.SWITCH_BITS)
 
     def proposal(self, survey: Survey) -> Proposal:
         """A grid holds at the samples' own instants only. What also holds between them is the shape of the wave."""
-        samples = survey.judged
-        saved = self._score(samples) - self._score(_half_a_sample_later(samples)) - evidence.SEARCH_BITS
-        share = evidence.explained_share(self._where_present(_Nearest(self.grid, samples)), samples)
+        samples = survey.scored
+        saved = self._score(samples) - self._score(_half_a_sample_later(samples)) - description_length.SEARCH_BITS
+        share = description_length.explained_share(self._where_present(_Nearest(self.grid, samples)), samples)
         return Proposal(self, saved, share)
 
     def agrees_with(self, hints: Hints, survey: Survey) -> bool:
@@ -165,10 +164,10 @@ class BlurredGrid(Coding):
 
     def settled(self, survey: Survey, hints: Hints) -> Settled:
         samples = survey.sampled
-        coding = replace(self, blur=_Nearest(self.grid, survey.judged).overall_blur())
+        coding = replace(self, blur=_Nearest(self.grid, survey.scored).overall_blur())
         is_on = coding._where_present(_Nearest(self.grid, samples))
         is_left_alone = ~is_on & (np.abs(samples) > least_level(self.grid) / 2)
-        takes_rest_for_hiss = hints.allows_hiss and self.grid.law == "uniform"
+        takes_rest_for_hiss = hints.has_hiss and self.grid.law == "uniform"
         if takes_rest_for_hiss:
             is_left_alone[:] = False
         grid, doubts = rules.with_rule(self.grid, samples, is_on, hints)
@@ -182,8 +181,8 @@ class BlurredGrid(Coding):
             coding = replace(coding, rest=Hiss(10 * math.log10(noise_power), survey.rate / 2))
         return Settled(replace(coding, grid=grid, unexplained=float(is_left_alone.mean())), tuple(doubts))
 
-    def clipping(self, survey: Survey) -> Clipping | None:
-        return find_clipping(self._as_levels(survey), self.grid)
+    def rails(self, survey: Survey) -> Rails | None:
+        return find_rails(self._as_levels(survey), self.grid)
 
     def levels_used(self, survey: Survey) -> int:
         return len(self._as_levels(survey).values)
@@ -201,7 +200,7 @@ class _Nearest:
         self.spacing = np.gradient(grid.levels)[self.codes]
         self.misses = np.clip((samples - grid.levels[self.codes]) / self.spacing, -0.5, 0.5)
         # A sample that has hardly moved is near a level because the one before was.
-        self.has_moved = evidence.moves(samples) > self.spacing / 2
+        self.has_moved = description_length.moves(samples) > self.spacing / 2
         self._is_sounding = np.abs(samples) > least_level(grid) / 2
 
     def typical_spacing(self) -> np.ndarray:
@@ -253,7 +252,7 @@ def _half_a_sample_later(samples: np.ndarray) -> np.ndarray:
 
 def propose(survey: Survey, hints: Hints) -> Iterator[Proposal]:
     """A uniform grid, and each law of G.711, with the step of each clear comb."""
-    samples = survey.judged
+    samples = survey.scored
     grids = []
     for peak in clear_combs(samples[None]):
         grids.append(_uniform(Comb.fitted(samples, peak.step), survey))
@@ -262,7 +261,7 @@ def propose(survey: Survey, hints: Hints) -> Iterator[Proposal]:
     of_unrestored: list[Proposal] = []
     for grid in grids:
         near = _Nearest(grid, samples)
-        if not evidence.moves_like_sound(near.codes) or near.is_intermittent():
+        if not description_length.moves_like_sound(near.codes) or near.is_intermittent():
             continue
         coding = BlurredGrid(grid, near.overall_blur(), survey.unit, is_after_edit=not survey.is_exact)
         proposal = coding.proposal(survey)

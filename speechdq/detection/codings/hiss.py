@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from speechdq.detection.codings.base import Coding
-from speechdq.detection.codings.clipping.rails import Clipping
+from speechdq.detection.overload.piles import Rails
 from speechdq.detection.spectra import band_in_use, power_spectra
 from speechdq.detection.survey import Survey
 from speechdq.quantization.cells import Cells
@@ -78,10 +78,10 @@ class Hiss(Coding):
     def _deviation(self) -> float:
         return 10 ** (self.level_db / 20)
 
-    def cells(self, samples: np.ndarray, clipping: Clipping | None) -> Cells:
+    def cells(self, samples: np.ndarray, rails: Rails | None) -> Cells:
         """Those of a dithered grid with as much noise, which is nearly Gaussian, and which every method knows."""
         cells = Cells(samples, samples - self._deviation, samples + self._deviation, dither=2 * self._deviation)
-        return clipping.opened(cells, samples) if clipping else cells
+        return rails.opened(cells, samples) if rails else cells
 
 
 def find_hiss(

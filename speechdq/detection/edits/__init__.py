@@ -3,5 +3,5 @@
 Some edits need no module. A cut leaves the samples as they were. A gain makes one grid into another. And a fade,
 a splice or a click leaves samples that no coding explains, which come out untouched.
 
-To add one, write a ``base.Edit`` and a ``propose`` function, and list that in ``contest``.
+To add one, write a ``base.Edit`` and a ``propose`` function, and list that in ``selection``.
 """

@@ -9,7 +9,7 @@ from speechdq.detection.codings.base import Coding
 from speechdq.detection.survey import Survey
 
 
-class Passage(ABC):
+class EditStage(ABC):
     """One channel on its way through an edit. Samples come in blocks of any length, and may be held back.
 
     Only the change that restoring made goes back through the edit, and is added to what came in. So whatever
@@ -29,8 +29,6 @@ class Edit(ABC):
     is_history: ClassVar[bool] = True
     """False for one that was never made, and only leads to where a method works best."""
     raises_rate: ClassVar[bool] = False
-    is_overload: ClassVar[bool] = False
-    """True for one that is damage in itself. It stays undone, and needs no coding to be worth that."""
 
     @abstractmethod
     def __str__(self) -> str:
@@ -45,10 +43,10 @@ class Edit(ABC):
         """The survey of the signal before it."""
 
     @abstractmethod
-    def passage(self) -> Passage: ...
+    def stage(self) -> EditStage: ...
 
     def settled(self, survey: Survey, coding: Coding) -> "Edit":
-        """For the winner of the contest: with the details that only the coding can show."""
+        """For the selected history: with the details that only the coding can show."""
         return self
 
     def time_before(self, seconds: np.ndarray) -> np.ndarray:

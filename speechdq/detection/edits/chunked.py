@@ -1,14 +1,14 @@
-"""A passage through an edit that keeps the rate, and that can be undone on any chunk with a margin around it."""
+"""The stage of an edit that keeps the rate, and that can be undone on any chunk with a margin around it."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from speechdq._support.backlog import Backlog, Chunks
-from speechdq.detection.edits.base import Passage
+from speechdq._support.buffers import Chunker, StreamBuffer
+from speechdq.detection.edits.base import EditStage
 
 
-class InChunks(Passage):
+class InChunks(EditStage):
     """
     Args:
         undone: from edited samples to those before the edit.
@@ -26,11 +26,11 @@ class InChunks(Passage):
         self._undo = undone
         self._redo = redone
         self._margin = margin
-        self._edited = Backlog()
-        self._undone = Backlog()
-        self._restored = Backlog()
-        self._going_down = Chunks(margins_per_chunk * margin)
-        self._going_up = Chunks(margins_per_chunk * margin)
+        self._edited = StreamBuffer.of_samples()
+        self._undone = StreamBuffer.of_samples()
+        self._restored = StreamBuffer.of_samples()
+        self._going_down = Chunker(margins_per_chunk * margin)
+        self._going_up = Chunker(margins_per_chunk * margin)
 
     def undo(self, samples: np.ndarray, *, last: bool) -> np.ndarray:
         self._edited.append(samples)
@@ -43,11 +43,11 @@ class InChunks(Passage):
     def redo(self, restored: np.ndarray, *, last: bool) -> np.ndarray:
         """What is done again depends only on the past."""
         self._restored.append(restored)
-        backlogs = (self._edited, self._undone, self._restored)
+        buffers = (self._edited, self._undone, self._restored)
         chunks = [np.zeros(0)]
         for start, stop in self._going_up.up_to(self._restored.stop, last=last):
-            edited, undone, own = (backlog.part(start - self._margin, stop) for backlog in backlogs)
+            edited, undone, own = (buffer.part(start - self._margin, stop) for buffer in buffers)
             chunks.append(self._redo(edited.samples, undone.samples, own.samples)[start - edited.start :])
-        for backlog in backlogs:
-            backlog.forget_before(self._going_up.done - self._margin)
+        for buffer in buffers:
+            buffer.forget_before(self._going_up.done - self._margin)
         return np.concatenate(chunks)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from speechdq._support.backlog import Piece
+from speechdq._support.buffers import Piece
 from speechdq.detection.codings.base import Coding
 from speechdq.detection.combs import Comb, Peak, clear_combs, sounding
 from speechdq.detection.edits.base import EditProposal
@@ -116,7 +116,7 @@ class Filtering(Upsampling):
                 errors = grid.levels[codes] - samples
                 # A sample midway between two levels says nothing, and nor does one that is not on the grid at all.
                 errors *= np.minimum(1 + np.cos(2 * np.pi * errors / spacing[codes]), 1)
-                errors[coding.cells(samples, None).is_kept] = 0
+                errors[coding.cells(samples, None).is_fixed] = 0
                 errors[:_TAPER] = errors[max(edit.count(piece) - _TAPER, 0) :] = 0
                 bands = np.round(np.linspace(0, BANDS, len(spectrum))).astype(int)
                 np.add.at(cross, bands, fft.rfft(errors) * spectrum.conj() / len(samples))
@@ -177,7 +177,7 @@ def propose(survey: Survey, hints: Hints) -> Iterator[EditProposal]:
 def _typical_spectrum(survey: Survey) -> np.ndarray:
     """The median over frames, which a short splice does not sway. White noise has about its variance in each bin."""
     length = 512
-    frames = survey.judged[: len(survey.judged) - len(survey.judged) % length].reshape(-1, length)
+    frames = survey.scored[: len(survey.scored) - len(survey.scored) % length].reshape(-1, length)
     frames = frames[np.ptp(frames, axis=1) > 0]
     if not len(frames):
         return np.ones(length // 2 + 1)

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from speechdq._support.backlog import Piece
-from speechdq.detection import evidence
+from speechdq._support.buffers import Piece
+from speechdq.detection import description_length
 from speechdq.detection.codings.base import Coding
 from speechdq.detection.edits.base import EditProposal
 from speechdq.detection.edits.upsampling import Upsampling, rates_to_try, wrapped
@@ -81,7 +81,7 @@ class Interpolation(Upsampling):
 
     def settled(self, survey: Survey, coding: Coding) -> "Interpolation":
         source = self.undone(survey)
-        widths = coding.cells(source.judged, None).closed().width
+        widths = coding.cells(source.scored, None).closed().width
         noise = np.mean(widths**2) / 12 * len(source.sampled)
         ringing = _energy_at_cuts(source)
         has_many_levels = len(source.values) >= _FEWEST_LEVELS_TO_SMOOTH
@@ -170,7 +170,7 @@ def propose(survey: Survey, hints: Hints) -> Iterator[EditProposal]:
     candidates = [edit for kind in (Repeating, Lines) for edit in _regular(kind, probes, rates, survey)]
     proposals = [EditProposal(edit, _saved_bits(edit, probes, survey)) for edit in candidates]
     best = max(proposals, key=lambda proposal: proposal.saved_bits, default=None)
-    if best and best.saved_bits > evidence.SEARCH_BITS:
+    if best and best.saved_bits > description_length.SEARCH_BITS:
         yield best._replace(saved_bits=best.saved_bits * len(survey.sampled) / len(joined(probes)))
 
 
@@ -245,9 +245,11 @@ def _saved_bits(edit: Interpolation, probes: list[Piece], survey: Survey) -> flo
         starts = np.arange(0, len(probe.samples), _RUN)
         cost = np.add.reduceat(_cost(edit.misses(probe), survey), starts)
         cost_when_late = np.add.reduceat(_cost(late.misses(probe), survey), starts)
-        changes = np.add.reduceat(evidence.moves(probe.samples) > 0, starts)
-        novel = np.add.reduceat(evidence.is_novel(np.round(probe.samples / survey.unit).astype(np.int64)), starts)
-        typical_move = np.add.reduceat(evidence.moves(probe.samples), starts) / _RUN
+        changes = np.add.reduceat(description_length.moves(probe.samples) > 0, starts)
+        novel = np.add.reduceat(
+            description_length.is_novel(np.round(probe.samples / survey.unit).astype(np.int64)), starts
+        )
+        typical_move = np.add.reduceat(description_length.moves(probe.samples), starts) / _RUN
         between = np.diff(starts, append=len(probe.samples)) * (1 - 1 / edit.ratio)
         saved = between * _cost(typical_move, survey) * novel / np.maximum(changes, 1) - cost
         is_explained = cost < cost_when_late / 2

@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft
 
-from speechdq._support.backlog import Backlog, Chunks, Piece
-from speechdq.detection.edits.base import Edit, Passage
+from speechdq._support.buffers import Chunker, Piece, StreamBuffer
+from speechdq.detection.edits.base import Edit, EditStage
 from speechdq.detection.hints import Hints
 
 USUAL_RATES_HZ = (
@@ -73,7 +73,7 @@ class Upsampling(Edit):
     def restored(self, piece: Piece, recovered: Piece, restored: Piece) -> np.ndarray:
         """A piece of the file, with the change that restoring made to the source."""
 
-    def passage(self) -> Passage:
+    def stage(self) -> EditStage:
         return _ThroughUpsampling(self)
 
     def filtered_up(self, source: Piece, start: int, stop: int, divisors: np.ndarray | None = None) -> np.ndarray:
@@ -104,15 +104,15 @@ def spread_over(gains: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
     return np.interp(np.linspace(0, 1, len(spectrum)), np.linspace(0, 1, len(gains)), gains)
 
 
-class _ThroughUpsampling(Passage):
+class _ThroughUpsampling(EditStage):
     def __init__(self, edit: Upsampling) -> None:
         self._edit = edit
         self._margin = math.ceil(_MARGIN * edit.ratio)
-        self._file = Backlog()
-        self._recovered = Backlog()
-        self._restored = Backlog()
-        self._undone = Chunks(round(_CHUNK * edit.ratio))
-        self._redone = Chunks(round(_CHUNK * edit.ratio))
+        self._file = StreamBuffer.of_samples()
+        self._recovered = StreamBuffer.of_samples()
+        self._restored = StreamBuffer.of_samples()
+        self._undone = Chunker(round(_CHUNK * edit.ratio))
+        self._redone = Chunker(round(_CHUNK * edit.ratio))
 
     def undo(self, samples: np.ndarray, *, last: bool) -> np.ndarray:
         self._file.append(samples)
@@ -134,6 +134,6 @@ class _ThroughUpsampling(Passage):
             output = edit.restored(piece, self._recovered.part(*source), self._restored.part(*source))
             chunks.append(output[start - piece.start : stop - piece.start])
         self._file.forget_before(self._redone.done - self._margin)
-        for backlog in (self._recovered, self._restored):
-            backlog.forget_before(edit.owner(self._redone.done) - _MARGIN)
+        for buffer in (self._recovered, self._restored):
+            buffer.forget_before(edit.owner(self._redone.done) - _MARGIN)
         return np.concatenate(chunks)

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 from speechdq._support.figures import colour_of
 from speechdq.evaluation.scores import LABELS
-from speechdq.evaluation.sweep.conditions import CLIPPED
+from speechdq.evaluation.sweep.conditions import OVERLOADS, OWN
 from speechdq.evaluation.sweep.summary import Summary
 from speechdq.quantization.quantizer import LAW_NAMES
 
-_LAW_TITLES = LAW_NAMES | {"ima": "IMA ADPCM", "g726": "G.726", CLIPPED: "clipped"}
+_LAW_TITLES = LAW_NAMES | {"ima": "IMA ADPCM", "g726": "G.726"}
 _LAW_TITLES |= {f"g711-{law}": f"G.711 {name}" for law, name in LAW_NAMES.items()}
 
 
@@ -38,10 +38,12 @@ def curves(summaries: Sequence[Summary], metrics: Sequence[str], title: str) -> 
                 label=method,
             )
         axes.grid(alpha=0.3)
-        axes.set_xticks(sorted({summary.condition.amount for summary in summaries if summary.law == laws[column]}))
-        grid[0, column].set_title(_LAW_TITLES[laws[column]])
-        grid[-1, column].set_xlabel("input SDR (dB)" if laws[column] == CLIPPED else "bits")
-        grid[row, 0].set_ylabel(LABELS[metrics[row]])
+        amounts = {summary.condition.amount for summary in summaries if summary.law == laws[column]}
+        axes.set_xticks(sorted(filter(None, amounts)))
+        grid[0, column].set_title(_LAW_TITLES.get(laws[column], laws[column]), parse_math=False)
+        if not laws[column].startswith(OWN):
+            grid[-1, column].set_xlabel("input SDR (dB)" if laws[column] in OVERLOADS else "bits")
+        grid[row, 0].set_ylabel(LABELS.get(metrics[row], metrics[row]), parse_math=False)
     for label in grid[0, 0].legend().get_texts():
         label.set_parse_math(False)
     return figure

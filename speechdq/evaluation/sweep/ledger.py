@@ -38,7 +38,7 @@ class Ledger:
         if row is None or not was_read(row):
             return False
         lasting = {metric for metric, reason in Problems.of(row).unscorable.items() if _still_holds(reason)}
-        return all(row[metric] is not None or metric in lasting for metric in trial.metrics)
+        return all(row.get(metric) is not None or metric in lasting for metric in trial.metrics)
 
     def add(self, row: Row) -> None:
         self._unsaved.append(row)
@@ -123,7 +123,7 @@ def _merge(rows: Rows, new: Row) -> None:
     earlier_reasons = {
         metric: reason
         for metric, reason in Problems.of(old).unscorable.items()
-        if row[metric] is None and metric not in problems.unscorable
+        if row.get(metric) is None and metric not in problems.unscorable
     }
     row["problem"] = str(Problems(earlier_reasons | problems.unscorable, problems.remarks))
     rows[key_of(new)] = row

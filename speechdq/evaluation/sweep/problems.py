@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from speechdq.evaluation.scores import METRICS
-from speechdq.evaluation.sweep.table import Row
+from speechdq.evaluation.sweep.table import Row, is_metric
 
 _SEPARATOR = "; "
 
@@ -24,7 +23,7 @@ class Problems:
         problems = cls()
         for entry in row.get("problem", "").split(_SEPARATOR):
             metric, _, reason = entry.partition(": ")
-            if metric in METRICS:
+            if is_metric(metric):
                 problems.unscorable[metric] = reason
             elif entry:
                 problems.remarks.append(entry)

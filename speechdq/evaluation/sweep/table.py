@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 from speechdq._support.files import write_text
 from speechdq.errors import ParameterError, SpeechdqWarning
 from speechdq.evaluation.scores import METRICS
-from speechdq.evaluation.sweep.conditions import CLIPPED, SWEEP_LAWS, Condition
+from speechdq.evaluation.sweep.conditions import OVERLOADS, OWN, SWEEP_LAWS, Condition
 
 # Version 2 has ADPCM laws, and an apostrophe before text that would pass for a formula.
 # Version 3 has G.711, clipping with an SDR in place of bits, and SI-SDR.
-FORMAT_VERSION = 3
+# Version 4 has saturation, and conditions and metrics of the user's.
+FORMAT_VERSION = 4
 _COLUMNS_SINCE_3 = ("sdr_db", "si_sdr")
 Row = dict[str, Any]
 
@@ -53,6 +54,10 @@ def key_of(row: Row) -> Key:
 
 def condition_of(row: Row) -> Condition:
     return Condition(row["law"], row["bits"], row["sdr_db"])
+
+
+def is_metric(column: str) -> bool:
+    return column in METRICS or column.startswith(OWN)
 
 
 def was_read(row: Row) -> bool:
@@ -132,18 +137,20 @@ def _typed(header: list[str], line: list[str]) -> Row:
     has_extra_cells = any(cell.strip() for cell in line[len(header) :])
     if has_extra_cells or not set(COLUMNS) <= set(row):
         raise ValueError("the row does not match the header")
-    row |= {name: _number(name, row[name]) for name in (*_INTEGERS, "sdr_db", *_NUMBERS)}
-    is_clipping = row["law"] == CLIPPED
-    if is_clipping and not row["sdr_db"]:
-        raise ValueError("clipping has no sdr_db")
-    row["bits" if is_clipping else "sdr_db"] = None
-    for name in ("format_version",) if is_clipping else _INTEGERS:
+    own_metrics = filter(is_metric, header)
+    row |= {name: _number(name, row.get(name, "")) for name in (*_INTEGERS, "sdr_db", *_NUMBERS, *own_metrics)}
+    is_overload = row["law"] in OVERLOADS
+    is_own = row["law"].startswith(OWN)
+    if is_overload and not row["sdr_db"]:
+        raise ValueError("overload has no sdr_db")
+    row["bits" if is_overload else "sdr_db"] = None
+    for name in ("format_version",) if is_overload or is_own else _INTEGERS:
         if row[name] is None or not row[name].is_integer():
             raise ValueError(f"{name} is not a whole number")
         row[name] = int(row[name])
     if row["format_version"] > FORMAT_VERSION:
         raise ValueError(f"format version {row['format_version']} needs a newer speechdq")
-    if row["law"] not in SWEEP_LAWS:
+    if not (is_own or row["law"] in SWEEP_LAWS):
         raise ValueError(f"the law {row['law']!r} is unknown")
     if row["format_version"] >= 2:
         row |= {name: row[name].removeprefix("'") for name in _TEXTS if _FORMULA.match(row[name])}

@@ -1,71 +1,37 @@
 """One row of a sweep: a clean file, quantized one way, restored one way, and scored."""
 
-import os
-import pkgutil
-import sys
+import math
 import time
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from speechdq.audio.reading import read_audio
+from speechdq.audio.source import ArraySource
+from speechdq.decoding.options import Options
 from speechdq.decoding.own_cells import restore_cells
+from speechdq.decoding.pipeline import gathered, restored
+from speechdq.decoding.plan import plan_for
 from speechdq.errors import AudioError, ParameterError, SpeechdqWarning
 from speechdq.evaluation.scores import METRICS, score
+from speechdq.evaluation.sweep.conditions import SATURATED, OwnCondition, cells_in
+from speechdq.evaluation.sweep.imported import ImportedRestorer
 from speechdq.evaluation.sweep.problems import Problems
-from speechdq.evaluation.sweep.table import Row, condition_of
+from speechdq.evaluation.sweep.table import Row
 from speechdq.methods.base import Method
 from speechdq.methods.registry import named_method
 from speechdq.quantization.cells import Cells
 
 Restorer = Method | Callable[[Cells, int], np.ndarray]
+Metric = Callable[[np.ndarray, np.ndarray], float]
 
 
 def quantized(cells: Cells, sample_rate: int) -> np.ndarray:
     """The baseline of every sweep: the levels as they are."""
     return cells.level
-
-
-@dataclass(frozen=True)
-class ImportedRestorer:
-    """A user's function, named as ``module:function``. Only the name goes to a worker, which imports it itself.
-
-    Attributes:
-        folder: where the module may lie, if it is not installed.
-    """
-
-    name: str
-    folder: str = field(default_factory=os.getcwd)
-
-    def __post_init__(self) -> None:
-        self._function()
-
-    def __call__(self, cells: Cells, sample_rate: int) -> np.ndarray:
-        function = self._function()
-        try:
-            return function(cells, sample_rate)
-        except Exception as error:
-            raise ParameterError(
-                f"{self.name} failed ({type(error).__name__}: {error}): it must take cells and a sample rate, "
-                "and return the samples"
-            ) from error
-
-    def _function(self) -> Callable[[Cells, int], np.ndarray]:
-        if self.folder not in sys.path:
-            sys.path.append(self.folder)
-        try:
-            function = pkgutil.resolve_name(self.name)
-        except Exception as error:
-            raise ParameterError(
-                f"cannot import {self.name} ({type(error).__name__}: {error}): name a function as module:function, "
-                "with the module in this folder or installed"
-            ) from error
-        if not callable(function):
-            raise ParameterError(f"{self.name} is no function: name one as module:function")
-        return function
 
 
 def restorers_named(names: list[str], *, model: Path | None) -> dict[str, Restorer]:
@@ -83,12 +49,13 @@ def restorers_named(names: list[str], *, model: Path | None) -> dict[str, Restor
 
 @dataclass(frozen=True)
 class Trial:
-    """``row`` holds the columns that are known beforehand."""
+    """``row`` holds the columns that are known beforehand. ``metrics`` has the function of each that is the user's."""
 
     row: Row
     path: Path
+    condition: OwnCondition
     restorer: Restorer
-    metrics: tuple[str, ...]
+    metrics: Mapping[str, Metric | None]
     normalize: bool
     most_seconds: float
 
@@ -111,21 +78,46 @@ def restore_with(restorer: Restorer, cells: Cells, rate: int) -> np.ndarray:
     return restore_cells(cells, rate, restorer) if isinstance(restorer, Method) else restorer(cells, rate)
 
 
+def _restore_blindly(restorer: Restorer, cells: Cells, rate: int) -> np.ndarray:
+    """Under a soft curve every cell is open, so our methods go through detection, which estimates the curve."""
+    if not isinstance(restorer, Method):
+        return restorer(cells, rate)
+    options = Options(method=restorer, declip=True, jobs=1)
+    return gathered(restored(plan_for(ArraySource(cells.level[:, None], rate), options), options), cells.level.shape)
+
+
+def _scores(
+    metrics: Mapping[str, Metric | None], clean: np.ndarray, output: np.ndarray, rate: int, problems: Problems
+) -> Row:
+    built_in = [name for name, function in metrics.items() if function is None]
+    scores = score(clean, output, rate, metrics=built_in)
+    problems.unscorable.update(scores.unscorable)
+    row = {name: getattr(scores, name) for name in built_in}
+    for name, function in metrics.items():
+        if function is None:
+            continue
+        value = float(function(clean.copy(), np.array(output)))
+        if math.isnan(value):
+            problems.unscorable[name] = "it is not a number"
+        else:
+            row[name] = value
+    return row
+
+
 def run_trial(trial: Trial) -> Row:
-    row = dict.fromkeys((*METRICS, "audio_seconds", "decode_seconds")) | trial.row
+    row = dict.fromkeys((*METRICS, *trial.metrics, "audio_seconds", "decode_seconds")) | trial.row
     problems = Problems()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpeechdqWarning)
         try:
             clean, rate = read_clean(trial.path, normalize=trial.normalize, most_seconds=trial.most_seconds)
-            cells = condition_of(trial.row).cells(clean)
+            cells = cells_in(trial.condition, clean)
             began = time.perf_counter()
-            restored = restore_with(trial.restorer, cells, rate)
+            restore = _restore_blindly if trial.row["law"] == SATURATED else restore_with
+            output = restore(trial.restorer, cells, rate)
             row["decode_seconds"] = time.perf_counter() - began
             row["audio_seconds"] = len(clean) / rate
-            scores = score(clean, restored, rate, metrics=trial.metrics)
-            row |= {metric: getattr(scores, metric) for metric in trial.metrics}
-            problems.unscorable.update(scores.unscorable)
+            row |= _scores(trial.metrics, clean, output, rate, problems)
         except AudioError as error:
             problems.remarks.append(str(error).replace(str(trial.path), trial.row["file"]))
     notices = [str(warning.message) for warning in caught if warning.category is SpeechdqWarning]

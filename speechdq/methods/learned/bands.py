@@ -12,7 +12,7 @@ _ZERO = np.float32(0)
 _NEXT = np.uint64(1)
 
 
-def hear(spectrum: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
+def log_powers(spectrum: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` with the scaled logarithm of each band's power per sample over its frame's noise, floored."""
     products(spectrum, spectrum, out)
     _to_log_ratios(out, design.band_scales(_hop_of(spectrum)), noise)

@@ -16,8 +16,8 @@ SINGLE_BINS = 80
 BAND_STARTS = np.r_[0:SINGLE_BINS, SINGLE_BINS:144:2, 144:192:3, 192:256:8, 257, 289, 321, 369, 417, 481, 561, 657]
 BANDS = len(BAND_STARTS)
 # The numbers that the network gets for each frame: about its cells, and about the stage before.
-CELL_FACTS = 13
-STAGE_FACTS = 2
+CELL_FEATURES = 13
+STAGE_FEATURES = 2
 # The per-band inputs that the full-band layer makes.
 CONTEXT_CHANNELS = 2
 # The fine step works on so many bins of so many parts, as ``snippets`` describes, with two features for each.
@@ -114,7 +114,7 @@ class Design:
     def weight_shapes(self) -> dict[str, tuple[int, ...]]:
         """Every array that a model file holds. Layers are laid out (outputs, inputs, ...)."""
         stage_layers = {
-            "read": (self.trunk, 2 * BANDS + CELL_FACTS + STAGE_FACTS),
+            "read": (self.trunk, 2 * BANDS + CELL_FEATURES + STAGE_FEATURES),
             "mix": (2 * self.trunk, 4 * self.trunk),
             "write": (self.trunk, self.trunk),
             "context": (CONTEXT_CHANNELS * BANDS, self.trunk),
@@ -126,7 +126,7 @@ class Design:
             "context": (self.fine_hidden, self.trunk),
             "gains": (SNIPPET_PARTS * SNIPPET_BINS, self.fine_hidden),
         }
-        layers: dict[str, tuple[int, ...]] = {"first_trunk": (self.trunk, BANDS + CELL_FACTS)}
+        layers: dict[str, tuple[int, ...]] = {"first_trunk": (self.trunk, BANDS + CELL_FEATURES)}
         for stage in range(len(self.memories)):
             layers |= {f"stages.{stage}.{name}": shape for name, shape in stage_layers.items()}
             layers[f"stages.{stage}.local"] = (self.hidden, self.planes(stage), 3, 3)

@@ -18,12 +18,12 @@ from speechdq._support.jit import kernel
 from speechdq.methods.learned import bands, design
 from speechdq.methods.learned.design import BANDS, GENERATION, Design
 from speechdq.methods.learned.elementary import log
-from speechdq.methods.learned.tape import Tape
+from speechdq.methods.learned.history_buffer import HistoryBuffer
 
 # By checksum, with the first release that had each: result tables name them.
 SHIPPED_MODELS = {"dc664139": "0.1", "8f3f86ec": "0.2"}
-# By format version. Each knew the first facts of the next.
-_CELL_FACTS_KNOWN = {1: 8, 2: 12, 3: 13, 4: 13}
+# By format version. Each knew the first features of the next.
+_CELL_FEATURES_KNOWN = {1: 8, 2: 12, 3: 13, 4: 13}
 # Format versions 2 and 3 stored these in place of the generation.
 _SWITCHES = {"pulses", "has_wide_beliefs", "open_reach", "keeps_chip_waves", "fades_pauses", "spares_bare_signs"}
 
@@ -41,7 +41,7 @@ _SMOOTHING_PER_HOP = 1 / 28
 _HIGHEST_SNR = 3e5
 
 
-class Ways(NamedTuple):
+class Behaviour(NamedTuple):
     """How a generation's stages work.
 
     Attributes:
@@ -56,11 +56,11 @@ class Ways(NamedTuple):
     fades_pauses: bool = True
 
 
-def ways_of(network: Design) -> Ways:
+def behaviour_of(network: Design) -> Behaviour:
     if network.generation == GENERATION:
-        return Ways()
+        return Behaviour()
     # Today's wider beliefs cost such a model 0.3 dB on clipped speech.
-    return Ways(pulses=True, max_log_spread=7.0, belief_weight=0.0, fades_pauses=network.generation > 1)
+    return Behaviour(pulses=True, max_log_spread=7.0, belief_weight=0.0, fades_pauses=network.generation > 1)
 
 
 def stored_design(record: dict[str, Any], version: int) -> Design:
@@ -96,19 +96,19 @@ VERSION_1_DESIGN = Design(
 
 
 def later_fact_columns(name: str, version: int) -> list[int]:
-    """Where a weight of this format version lacks columns, for the facts about cells that came later."""
+    """Where a weight of this format version lacks columns, for the cell features that came later."""
     if name == "first_trunk.weight":
         first_fact = BANDS
     elif re.fullmatch(r"stages\.\d+\.read\.weight", name):
         first_fact = 2 * BANDS
     else:
         return []
-    known = _CELL_FACTS_KNOWN[version]
-    return [first_fact + known] * (design.CELL_FACTS - known)
+    known = _CELL_FEATURES_KNOWN[version]
+    return [first_fact + known] * (design.CELL_FEATURES - known)
 
 
-def with_later_facts(name: str, weight: np.ndarray, version: int) -> np.ndarray:
-    """A weight of this format version. Zeros for the facts that it lacks leave its function as it was."""
+def with_later_features(name: str, weight: np.ndarray, version: int) -> np.ndarray:
+    """A weight of this format version. Zeros for the features that it lacks leave its function as it was."""
     columns = later_fact_columns(name, version)
     return np.insert(weight, columns, 0, axis=1) if columns else weight
 
@@ -118,10 +118,10 @@ class Pulsing:
 
     def __init__(self, keep: int, hop: int) -> None:
         # Of each frame times the pitch's envelope.
-        self._spectrum = Tape(keep, 2 * hop + 2)
+        self._spectrum = HistoryBuffer(keep, 2 * hop + 2)
 
-    def hear(self, windowed: np.ndarray, estimate: np.ndarray, noise: np.ndarray) -> None:
-        """As ``StageInput.hear``."""
+    def add_frames(self, windowed: np.ndarray, estimate: np.ndarray, noise: np.ndarray) -> None:
+        """As ``StageInput.add_frames``."""
         pulse(estimate, noise, windowed)
         np.fft.rfft(windowed, norm="ortho", out=self._spectrum.grow(len(windowed)).view(np.complex64))
 

@@ -9,9 +9,9 @@ from speechdq._support.jit import kernel
 from speechdq._support.vectors import LANES, load, maximum, splat, store
 from speechdq.methods.learned import dense, repeats, snippets
 from speechdq.methods.learned.design import SNIPPET_BINS
+from speechdq.methods.learned.history_buffer import HistoryBuffer
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.snippets import Analyser, Signals, Snippets
-from speechdq.methods.learned.tape import Tape
 
 # Their snippets fill whole tiles, and stay in the cache.
 _FRAMES_AT_ONCE = dense.TILE
@@ -33,7 +33,7 @@ class _Layers(NamedTuple):
     synthesis: np.ndarray
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """For the frames that are done at once. ``context`` has a row for each, and the later ones for each snippet.
 
     Attributes:
@@ -57,7 +57,7 @@ class FineStep:
         self._layers = _layers_of(model, stage, hop)
         self._earlier = earlier
         count = _FRAMES_AT_ONCE * snippets.per_block(hop)
-        self._room = _Room(
+        self._workspace = _Workspace(
             Analyser.of(hop),
             Snippets.empty(count),
             context=dense.new_rows(_FRAMES_AT_ONCE, model.design.fine_hidden),
@@ -66,8 +66,8 @@ class FineStep:
             weighed=dense.new_rows(1 + count, 2 * SNIPPET_BINS),
             overlaps=dense.new_rows(count, hop // snippets.per_block(hop)),
         )
-        self.lags = Tape(1, repeats.SEARCHES_PER_BLOCK, 2)
-        self.corrections = Tape(1, hop)
+        self.lags = HistoryBuffer(1, repeats.SEARCHES_PER_BLOCK, 2)
+        self.corrections = HistoryBuffer(1, hop)
 
     def correct(self, given: FineInput, frames: slice, means: np.ndarray) -> None:
         """Add to the belief's means, which are those of each frame's first block."""
@@ -79,7 +79,7 @@ class FineStep:
             self.lags.add(repeats.find_lags(given.estimate))
             corrections[:] = 0
         signals = Signals(given.estimate, given.observed, self.lags[frames], given.noise)
-        _correct(self._layers, self._room, signals, given.summary, corrections, means)
+        _correct(self._layers, self._workspace, signals, given.summary, corrections, means)
 
 
 @lru_cache(maxsize=32)
@@ -90,33 +90,40 @@ def _layers_of(model: Model, stage: int, hop: int) -> _Layers:
 
 @kernel
 def _correct(
-    layers: _Layers, room: _Room, signals: Signals, summary: np.ndarray, corrections: np.ndarray, means: np.ndarray
+    layers: _Layers,
+    workspace: _Workspace,
+    signals: Signals,
+    summary: np.ndarray,
+    corrections: np.ndarray,
+    means: np.ndarray,
 ) -> None:
     """Add this step's share to the corrections, and those to the means."""
-    per_block = len(room.hidden) // _FRAMES_AT_ONCE
+    per_block = len(workspace.hidden) // _FRAMES_AT_ONCE
     step = means.shape[1] // per_block
-    width = room.hidden.shape[1]
+    width = workspace.hidden.shape[1]
     for first in range(0, len(means), _FRAMES_AT_ONCE):
         frame_count = min(_FRAMES_AT_ONCE, len(means) - first)
         count = frame_count * per_block
         for row in range(frame_count):
-            snippets.describe(signals, first + row, room.analyser, room.snippets, row * per_block)
+            snippets.describe(signals, first + row, workspace.analyser, workspace.snippets, row * per_block)
 
         # A snippet's gains follow from its features, and from its frame's trunk.
-        dense.apply(layers.read, room.snippets.features, count, room.hidden)
-        dense.apply(layers.context, summary[first:], frame_count, room.context)
+        dense.apply(layers.read, workspace.snippets.features, count, workspace.hidden)
+        dense.apply(layers.context, summary[first:], frame_count, workspace.context)
         for snippet in range(count):
-            hidden = room.hidden[snippet]
-            context = room.context[snippet // per_block]
+            hidden = workspace.hidden[snippet]
+            context = workspace.context[snippet // per_block]
             for i in range(0, width, LANES):
                 store(hidden, i, maximum(load(hidden, i) + load(context, i), splat(np.float32(0))))
-        dense.apply(layers.gains, room.hidden, count, room.gains)
+        dense.apply(layers.gains, workspace.hidden, count, workspace.gains)
 
-        snippets.weigh(room.snippets, room.gains, room.weighed[1 : 1 + count])
-        dense.apply(layers.synthesis, room.weighed, count, room.overlaps)
-        dense.copy(room.weighed[count], room.weighed[0])
+        snippets.weigh(workspace.snippets, workspace.gains, workspace.weighed[1 : 1 + count])
+        dense.apply(layers.synthesis, workspace.weighed, count, workspace.overlaps)
+        dense.copy(workspace.weighed[count], workspace.weighed[0])
         for row in range(frame_count):
             correction = corrections[first + row]
             for snippet in range(per_block):
-                dense.add(room.overlaps[row * per_block + snippet], correction[snippet * step : (snippet + 1) * step])
+                dense.add(
+                    workspace.overlaps[row * per_block + snippet], correction[snippet * step : (snippet + 1) * step]
+                )
             dense.add(correction, means[first + row])

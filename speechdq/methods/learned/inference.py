@@ -1,7 +1,7 @@
 """Expectation propagation on a stream: the function that ``training.network`` defines, without torch.
 
 A block is one hop of samples, and frame t spans blocks t and t + 1. Every stage finishes as many
-frames as it can, and writes what the next one needs onto that one's tapes:
+frames as it can, and writes what the next one needs onto that one's history buffers:
 
     cells --> CellRecord ------------------+------------------------+
                  |                         |                        |
@@ -11,7 +11,7 @@ frames as it can, and writes what the next one needs onto that one's tapes:
 import numpy as np
 
 from speechdq.methods.learned import dense, design
-from speechdq.methods.learned.earlier import ways_of
+from speechdq.methods.learned.earlier import behaviour_of
 from speechdq.methods.learned.layers import first_layer
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL
@@ -39,7 +39,7 @@ class Inference:
         self._inputs = [StageInput(model.design, number, hop) for number in range(stage_count + 1)]
         for earlier, later in zip(self._inputs, self._inputs[2:], strict=False):
             later.take_turns_with(earlier)
-        self._fade = PauseFade() if ways_of(model.design).fades_pauses else None
+        self._fade = PauseFade() if behaviour_of(model.design).fades_pauses else None
 
     def __call__(self, cells: Cells) -> np.ndarray:
         self._start_from_levels(self._cells.add(cells))
@@ -61,16 +61,16 @@ class Inference:
         """Write the first stage's input for these new frames."""
         first = self._inputs[0]
         level = self._cells.geometry[frames.start : frames.stop + 1][:, LEVEL]
-        facts = self._cells.facts[frames]
+        cell_features = self._cells.cell_features[frames]
         first.noise.add(self._cells.noise[frames])
-        first.facts.add(np.pad(facts, ((0, 0), (0, design.STAGE_FACTS))))
+        first.cell_features.add(np.pad(cell_features, ((0, 0), (0, design.STAGE_FEATURES))))
 
         windowed = np.concatenate([level[:-1], level[1:]], axis=1) * design.window(self._hop)
-        heard = first.hear(windowed, level)
-        trunk = dense.applied(self._first_trunk, np.concatenate([heard, facts], axis=1))
+        band_powers = first.add_frames(windowed, level)
+        trunk = dense.applied(self._first_trunk, np.concatenate([band_powers, cell_features], axis=1))
         first.trunk.add(trunk[:, : self._trunk_width])
-        state = first.state.grow(len(heard))
-        np.multiply(heard[:, None], self._first_state, out=state)
+        state = first.state.grow(len(band_powers))
+        np.multiply(band_powers[:, None], self._first_state, out=state)
         state += self._band_state
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from speechdq._support.jit import kernel, subroutine
 from speechdq.methods.learned import dense, per_band
-from speechdq.methods.learned.design import BANDS, CELL_FACTS, CONTEXT_CHANNELS, NORM_FLOOR, STAGE_FACTS
+from speechdq.methods.learned.design import BANDS, CELL_FEATURES, CONTEXT_CHANNELS, NORM_FLOOR, STAGE_FEATURES
+from speechdq.methods.learned.history_buffer import HistoryBuffer
 from speechdq.methods.learned.model import Model
-from speechdq.methods.learned.tape import Tape
 
 _CONTROLS = 2
 ECHO_CONTROL, SPREAD_CONTROL = range(_CONTROLS)
@@ -23,20 +23,20 @@ class LayerInputs(NamedTuple):
     """A row for each frame. ``trunk`` and ``state`` reach further, by the lookahead.
 
     Attributes:
-        heard: (BANDS,).
-        facts: (CELL_FACTS + STAGE_FACTS,).
+        band_powers: (BANDS,).
+        cell_features: (CELL_FEATURES + STAGE_FEATURES,).
         harmonics: (BANDS,), or empty if the stage does not know the pitch.
         trunk, state: (trunk,) and (channels, BANDS).
     """
 
-    heard: np.ndarray
-    facts: np.ndarray
+    band_powers: np.ndarray
+    cell_features: np.ndarray
     harmonics: np.ndarray
     trunk: np.ndarray
     state: np.ndarray
 
 
-class Advice(NamedTuple):
+class LayerOutput(NamedTuple):
     """What the layers make of each frame: the new trunk, normalized; the new state; and the prior step's controls."""
 
     summary: np.ndarray
@@ -52,7 +52,7 @@ class _Weights(NamedTuple):
     cell: np.ndarray
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """For the full-band layer to work in: a row for each of the frames that are done at once."""
 
     inputs: np.ndarray
@@ -67,23 +67,23 @@ class StageLayers:
         self._weights = _weights_of(model, stage)
         self._memory = model.design.memories[stage]
         # The normalized trunk, once the frame's bands were read into it.
-        self._past = Tape(self._memory, width)
-        self._room = _Room(
-            inputs=dense.new_rows(_FRAMES_AT_ONCE, max(2 * BANDS + CELL_FACTS + STAGE_FACTS, 4 * width)),
+        self._past = HistoryBuffer(self._memory, width)
+        self._workspace = _Workspace(
+            inputs=dense.new_rows(_FRAMES_AT_ONCE, max(2 * BANDS + CELL_FEATURES + STAGE_FEATURES, 4 * width)),
             outputs=dense.new_rows(_FRAMES_AT_ONCE, 2 * width),
         )
         local, update = (model.layer(f"stages.{stage}.{name}") for name in ("local", "update"))
         self._per_band = per_band.Layer(per_band.Product.of(*local), per_band.Product.of(*update))
 
-    def __call__(self, given: LayerInputs, *, out_trunk: np.ndarray, out_state: np.ndarray) -> Advice:
-        count = len(given.heard)
+    def __call__(self, given: LayerInputs, *, out_trunk: np.ndarray, out_state: np.ndarray) -> LayerOutput:
+        count = len(given.band_powers)
         self._past.grow(count)
         past = self._past.latest(self._memory + count)
-        advice = Advice(np.empty_like(out_trunk), out_state, controls=dense.new_rows(count, _CONTROLS))
+        output = LayerOutput(np.empty_like(out_trunk), out_state, controls=dense.new_rows(count, _CONTROLS))
         context = np.empty((count, CONTEXT_CHANNELS * BANDS), np.float32)
-        _run_full_band(self._weights, self._room, given, past, out_trunk, advice, context)
-        self._per_band.update_state(given.state, given.heard, context, given.harmonics, out_state)
-        return advice
+        _run_full_band(self._weights, self._workspace, given, past, out_trunk, output, context)
+        self._per_band.update_state(given.state, given.band_powers, context, given.harmonics, out_state)
+        return output
 
 
 @lru_cache(maxsize=4)
@@ -103,26 +103,26 @@ def _weights_of(model: Model, stage: int) -> _Weights:
 @kernel
 def _run_full_band(
     weights: _Weights,
-    room: _Room,
+    workspace: _Workspace,
     given: LayerInputs,
     past: np.ndarray,
     trunk: np.ndarray,
-    advice: Advice,
+    output: LayerOutput,
     context: np.ndarray,
 ) -> None:
-    """Fills the last four, but for the advice's state. ``past`` begins one memory before these frames."""
-    inputs, outputs = room
+    """Fills the last four, but for the output's state. ``past`` begins one memory before these frames."""
+    inputs, outputs = workspace
     frame_count, width = trunk.shape
     lookahead = len(given.trunk) - frame_count
     memory = len(past) - frame_count
     for first in range(0, frame_count, _FRAMES_AT_ONCE):
         count = min(_FRAMES_AT_ONCE, frame_count - first)
 
-        # Read the bands, their corrections so far, and the facts into the trunk.
+        # Read the bands, their corrections so far, and the features into the trunk.
         for row in range(count):
-            dense.copy(given.heard[first + row], inputs[row])
+            dense.copy(given.band_powers[first + row], inputs[row])
             dense.copy(given.state[first + row, 0], inputs[row, BANDS:])
-            dense.copy(given.facts[first + row], inputs[row, 2 * BANDS :])
+            dense.copy(given.cell_features[first + row], inputs[row, 2 * BANDS :])
         dense.apply(weights.read, inputs, count, outputs)
 
         # Mix four moments: a frame ahead, this one, the one before, and one far back.
@@ -145,10 +145,10 @@ def _run_full_band(
         dense.apply(weights.write, inputs, count, outputs)
         for row in range(count):
             dense.add(outputs[row], trunk[first + row])
-            _normalize(trunk[first + row], advice.summary[first + row])
+            _normalize(trunk[first + row], output.summary[first + row])
 
-        dense.apply(weights.cell, advice.summary[first:], count, advice.controls[first:])
-        dense.apply(weights.context, advice.summary[first:], count, context[first:])
+        dense.apply(weights.cell, output.summary[first:], count, output.controls[first:])
+        dense.apply(weights.context, output.summary[first:], count, context[first:])
 
 
 @subroutine

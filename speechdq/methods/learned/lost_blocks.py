@@ -5,9 +5,9 @@ The last belief then lies far outside the cells. An open cell would let that thr
 
 import numpy as np
 
+from speechdq.methods.learned.history_buffer import HistoryBuffer
 from speechdq.methods.learned.observation import CENTRE, HALF_WIDTH, LEVEL
 from speechdq.methods.learned.stage_input import CellRecord
-from speechdq.methods.learned.tape import Tape
 
 # In powers of the cells' noise. A block of ADPCM whose belief strays further gains nothing from it, on average.
 _MOST_STRAY = 30
@@ -25,7 +25,7 @@ def fall_back_to_levels(restored: np.ndarray, means: np.ndarray, cells: CellReco
     restored[is_lost] = geometry[is_lost, LEVEL]
 
 
-def _larger_of_both_frames(by_frame: Tape, blocks: slice) -> np.ndarray:
+def _larger_of_both_frames(by_frame: HistoryBuffer, blocks: slice) -> np.ndarray:
     """A block lies in two frames."""
     values = by_frame[blocks.start - 1 : blocks.stop]
     return np.maximum(values[:-1], values[1:])

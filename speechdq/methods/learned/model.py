@@ -70,7 +70,7 @@ class Model:
     @classmethod
     def _from_archive(cls, archive: Mapping[str, np.ndarray], path: PathLike) -> Model:
         # It brings in numba, which a command that only checks its options can do without.
-        from speechdq.methods.learned.earlier import stored_design, with_later_facts
+        from speechdq.methods.learned.earlier import stored_design, with_later_features
 
         header = json.loads(str(archive["header"]))
         if header["format"] != FORMAT_NAME:
@@ -80,7 +80,7 @@ class Model:
         design = stored_design(header["design"], header["version"])
         weights = {name: archive[name].astype(np.float32) for name in design.weight_shapes()}
         checksum = _checksum(weights)
-        weights = {name: with_later_facts(name, weight, header["version"]) for name, weight in weights.items()}
+        weights = {name: with_later_features(name, weight, header["version"]) for name, weight in weights.items()}
         return cls(design, weights, header.get("training", {}), checksum)
 
 

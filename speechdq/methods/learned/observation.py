@@ -10,9 +10,9 @@ from speechdq.quantization.cells import Cells
 
 GEOMETRY_ROWS = 4
 LEVEL, CENTRE, HALF_WIDTH, DITHER_VARIANCE = range(GEOMETRY_ROWS)
-# What the facts are made of. Each is a number for each sample.
+# What the features are made of. Each is a number for each sample.
 QUANTITIES = 10
-_POWER, _PRECISION, _OUTER, _CHANGES, _AT_ZERO, _DITHER, _OPEN, _OPEN_POWER, _KEPT, _BLUR = range(QUANTITIES)
+_POWER, _PRECISION, _OUTER, _CHANGES, _AT_ZERO, _DITHER, _OPEN, _OPEN_POWER, _FIXED, _BLUR = range(QUANTITIES)
 _RISING, _FALLING = range(2)
 # About one sample of a frame. A share of samples gets this much added, so that it has a logarithm.
 _LEAST_SHARE = 2e-3
@@ -31,7 +31,7 @@ class Blocks(NamedTuple):
 
     Attributes:
         geometry: (blocks, 4, hop): the first input, and the cell step's centre, half width and dither variance.
-        means: (blocks, 2, QUANTITIES): means of what the facts are made of, under a rising and a falling window.
+        means: (blocks, 2, QUANTITIES): means of what the features are made of, under a rising and a falling window.
     """
 
     geometry: np.ndarray
@@ -59,7 +59,7 @@ class Blocks(NamedTuple):
             self._open(cells)
 
     def _open(self, cells: Cells) -> None:
-        """Add what open and kept cells say."""
+        """Add what open and fixed cells say."""
         count, _, hop = self.geometry.shape
 
         def in_blocks(values: np.ndarray) -> np.ndarray:
@@ -72,19 +72,19 @@ class Blocks(NamedTuple):
         self.geometry[:, CENTRE] += side * added_half_width
         self.geometry[:, HALF_WIDTH] += is_open * added_half_width
 
-        # Blurred clipping leaves samples well inside their open cells, and the kept ones are then noisy too.
+        # Blurred clipping leaves samples well inside their open cells, and the fixed ones are then noisy too.
         to_nearer_edge = in_blocks(np.minimum(cells.level - cells.lower, cells.upper - cells.level))
         quantities = {
             _OPEN: is_open,
             _OPEN_POWER: is_open * (width * width / 12 + self.geometry[:, DITHER_VARIANCE]),
-            _KEPT: in_blocks(cells.is_kept),
+            _FIXED: in_blocks(cells.is_fixed),
             _BLUR: np.where(side, to_nearer_edge / width, 0),
         }
         for column, values in quantities.items():
             self.means[:, :, column] = np.einsum("bi,hi->bh", values, _half_windows(hop))
 
-    def noise_and_facts(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each frame's quantization noise power, and its CELL_FACTS.
+    def noise_and_features(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each frame's quantization noise power, and its CELL_FEATURES.
 
         No fact depends on the signal's scale, which lets one model serve every law and depth.
         Each is scaled to a range of about 1.
@@ -92,7 +92,7 @@ class Blocks(NamedTuple):
         frames = self._frame_means()
         noise = frames[_POWER]
         block_noise = self.means[:, :, _POWER].sum(axis=1)
-        facts = [
+        cell_features = [
             2 * frames[_OUTER] - 1,
             np.log(frames[_OUTER] + _LEAST_SHARE) / 3 + 1,
             4 * frames[_CHANGES] - 1,
@@ -104,10 +104,10 @@ class Blocks(NamedTuple):
             4 * frames[_OPEN],
             np.log1p(frames[_OPEN] / _LEAST_SHARE) / 3,
             frames[_OPEN_POWER] / noise,
-            frames[_KEPT],
+            frames[_FIXED],
             np.log1p(frames[_BLUR] / (frames[_OPEN] + _LEAST_SHARE) / _SLIGHT_BLUR) / 2,
         ]
-        return noise, np.stack(facts, axis=-1)
+        return noise, np.stack(cell_features, axis=-1)
 
     def dither_variance(self) -> np.ndarray:
         """Each frame's mean."""

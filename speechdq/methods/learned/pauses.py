@@ -7,7 +7,7 @@ from speechdq.methods.learned.observation import DITHER_VARIANCE, HALF_WIDTH
 
 # A block loses half of its power at this share of its narrowest cell's noise, 16 dB below it.
 HALF_FADED_SHARE = 0.025
-# A steady offset is hardly heard, but a large one must stay.
+# A steady offset is hardly band_powers, but a large one must stay.
 OFFSET_WEIGHT = 0.1
 
 

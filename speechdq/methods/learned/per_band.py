@@ -74,13 +74,13 @@ class Layer:
         self._frames_done = 0
 
     def update_state(
-        self, state: np.ndarray, heard: np.ndarray, context: np.ndarray, harmonics: np.ndarray, out: np.ndarray
+        self, state: np.ndarray, band_powers: np.ndarray, context: np.ndarray, harmonics: np.ndarray, out: np.ndarray
     ) -> None:
         """Fill ``out`` with each frame's state plus the layer's output.
 
         Args:
             state: (frames + 1, channels, BANDS), since each frame's input is the state of the next.
-            heard, context, harmonics: the other planes, each shaped (frames, its planes * BANDS).
+            band_powers, context, harmonics: the other planes, each shaped (frames, its planes * BANDS).
         """
         _update_state(
             self._local.weights,
@@ -91,7 +91,7 @@ class Layer:
             self.hidden,
             self._change,
             state.reshape(len(state), -1),
-            (heard, context, harmonics),
+            (band_powers, context, harmonics),
             self._frames_done,
             out,
         )

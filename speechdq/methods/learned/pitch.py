@@ -27,9 +27,9 @@ def find_harmonics(estimate: np.ndarray, noise: np.ndarray, frames: np.ndarray, 
     hop = estimate.shape[1]
     _rectify(estimate.ravel(), design.window(hop), frames)
     spectrum = np.fft.rfft(frames, norm="ortho").view(np.float32)
-    heard = np.empty_like(harmonics)
-    bands.hear(spectrum, noise * (HARMONICS_FLOOR / design.POWER_FLOOR), heard)
-    _contrast(heard, harmonics)
+    band_powers = np.empty_like(harmonics)
+    bands.log_powers(spectrum, noise * (HARMONICS_FLOOR / design.POWER_FLOOR), band_powers)
+    _contrast(band_powers, harmonics)
 
 
 @kernel
@@ -45,7 +45,7 @@ def _rectify(estimate: np.ndarray, window: np.ndarray, frames: np.ndarray) -> No
 
 
 @kernel
-def _contrast(heard: np.ndarray, out: np.ndarray) -> None:
+def _contrast(band_powers: np.ndarray, out: np.ndarray) -> None:
     for frame in range(len(out)):
         for band in range(BANDS):
             out[frame, band] = _ZERO
@@ -54,6 +54,6 @@ def _contrast(heard: np.ndarray, out: np.ndarray) -> None:
             place = frame * BANDS + min(start, BANDS - NEIGHBOURS - LANES)
             around = splat(_ZERO)
             for distance in range(-NEIGHBOURS, NEIGHBOURS + 1):
-                around += load(heard, place + distance)
-            above = load(heard, place) - around * splat(_PER_NEIGHBOUR)
+                around += load(band_powers, place + distance)
+            above = load(band_powers, place) - around * splat(_PER_NEIGHBOUR)
             store(out, place, above + above)

@@ -8,7 +8,7 @@ from speechdq._support.jit import kernel
 from speechdq.methods.learned import design
 from speechdq.methods.learned.design import BANDS, LOG_SCALE
 from speechdq.methods.learned.elementary import exp
-from speechdq.methods.learned.layers import ECHO_CONTROL, SPREAD_CONTROL, Advice
+from speechdq.methods.learned.layers import ECHO_CONTROL, SPREAD_CONTROL, LayerOutput
 
 _ZERO = np.float32(0)
 _ONE = np.float32(1)
@@ -30,17 +30,17 @@ class Filter(NamedTuple):
     log_spread: np.ndarray
 
     @classmethod
-    def of(cls, heard: np.ndarray, advice: Advice, hop: int, max_removal: float) -> "Filter":
-        removed = np.empty_like(heard)
-        mean_removed = np.empty(len(heard), np.float32)
-        _find_removed(heard, advice.state, design.bins_in_band(hop) / (hop + 1), removed, mean_removed)
+    def of(cls, band_powers: np.ndarray, output: LayerOutput, hop: int, max_removal: float) -> "Filter":
+        removed = np.empty_like(band_powers)
+        mean_removed = np.empty(len(band_powers), np.float32)
+        _find_removed(band_powers, output.state, design.bins_in_band(hop) / (hop + 1), removed, mean_removed)
 
         # Double precision, since the odds and the echo both rest on small differences from 1.
         share = mean_removed.astype(np.float64)
         log_odds = np.log((1 + design.ODDS_MARGIN - share) / (design.ODDS_MARGIN + share))
-        echo = design.MAX_ECHO * _sigmoid(log_odds + advice.controls[:, ECHO_CONTROL])
+        echo = design.MAX_ECHO * _sigmoid(log_odds + output.controls[:, ECHO_CONTROL])
         kept = np.maximum(1 - echo, share / max_removal)
-        log_spread = np.minimum(log_odds, design.MAX_LOG_ODDS) + 2 * advice.controls[:, SPREAD_CONTROL]
+        log_spread = np.minimum(log_odds, design.MAX_LOG_ODDS) + 2 * output.controls[:, SPREAD_CONTROL]
         return cls(removed, (1 / kept[:, None]).astype(np.float32), log_spread)
 
     def gains(self) -> np.ndarray:
@@ -54,13 +54,13 @@ def _sigmoid(logit: np.ndarray) -> np.ndarray:
 
 @kernel
 def _find_removed(
-    heard: np.ndarray, state: np.ndarray, shares_of_bins: np.ndarray, removed: np.ndarray, means: np.ndarray
+    band_powers: np.ndarray, state: np.ndarray, shares_of_bins: np.ndarray, removed: np.ndarray, means: np.ndarray
 ) -> None:
     """Fills ``removed`` and its ``means`` over the bins."""
-    for frame in range(len(heard)):
+    for frame in range(len(band_powers)):
         mean = _ZERO
         for band in range(BANDS):
-            logit = _ONE - (heard[frame, band] + state[frame, _CORRECTION, band]) * np.float32(1 / LOG_SCALE)
+            logit = _ONE - (band_powers[frame, band] + state[frame, _CORRECTION, band]) * np.float32(1 / LOG_SCALE)
             odds = exp(-abs(logit))
             share = (odds if logit < _ZERO else _ONE) / (_ONE + odds)
             removed[frame, band] = share

@@ -11,16 +11,16 @@ from speechdq.methods.learned.cell_step import (
     SUMS,
     consult_cells,
 )
-from speechdq.methods.learned.design import BLOCKS_BEFORE, CELL_FACTS, LOG_SCALE
-from speechdq.methods.learned.earlier import ways_of
+from speechdq.methods.learned.design import BLOCKS_BEFORE, CELL_FEATURES, LOG_SCALE
+from speechdq.methods.learned.earlier import behaviour_of
 from speechdq.methods.learned.fine_step import FineInput, FineStep
-from speechdq.methods.learned.layers import Advice, LayerInputs, StageLayers
+from speechdq.methods.learned.history_buffer import HistoryBuffer
+from speechdq.methods.learned.layers import LayerInputs, LayerOutput, StageLayers
 from speechdq.methods.learned.lost_blocks import fall_back_to_levels
 from speechdq.methods.learned.model import Model
 from speechdq.methods.learned.observation import LEVEL
 from speechdq.methods.learned.prior_step import Filter
 from speechdq.methods.learned.stage_input import CellRecord, StageInput
-from speechdq.methods.learned.tape import Tape
 
 
 class Stage:
@@ -31,7 +31,7 @@ class Stage:
     """
 
     def __init__(self, model: Model, number: int, hop: int, cells: CellRecord, earlier: "Stage | None") -> None:
-        self._ways = ways_of(model.design)
+        self._ways = behaviour_of(model.design)
         self._layers = StageLayers(model, number)
         self._lookahead = model.design.lookahead(number)
         self._max_removal = model.design.max_removal(number)
@@ -45,35 +45,35 @@ class Stage:
         # The windowed second half of the latest frame, which waits to be added to the next.
         self._falling = np.zeros(hop, np.float32)
         # For each block: the belief's mean, and the pulls and sums of ``consult_cells``.
-        self._means = Tape(1, hop)
-        self._pulls = Tape(1, hop)
-        self._sums = Tape(1, SUMS)
+        self._means = HistoryBuffer(1, hop)
+        self._pulls = HistoryBuffer(1, hop)
+        self._sums = HistoryBuffer(1, SUMS)
         if earlier:
             self._means.take_turns_with(earlier._means)
             self._pulls.take_turns_with(earlier._pulls)
         # For each frame: the logarithm of the belief's variance over the cells' noise, and its standard deviation.
-        self._log_spreads = Tape(1)
-        self._deviations = Tape(1)
+        self._log_spreads = HistoryBuffer(1)
+        self._deviations = HistoryBuffer(1)
 
     def update(self, given: StageInput, following: StageInput) -> slice:
         """Finish the frames whose future is now known, and return them. Writes the following trunk and state."""
         first = len(self._means)
-        stop = min(len(given.state) - self._lookahead, len(given.heard))
+        stop = min(len(given.state) - self._lookahead, len(given.band_powers))
         if stop <= first:
             return slice(first, first)
         frames = slice(first, stop)
-        advice = self._advice(given, following, frames)
-        self._prior_step(given, advice, frames)
+        output = self._layer_output(given, following, frames)
+        self._prior_step(given, output, frames)
         if self.fine_step:
             blocks = slice(first - BLOCKS_BEFORE - 1, stop)
-            fine = FineInput(given.estimate[blocks], given.observed[blocks], given.noise[frames], advice.summary)
+            fine = FineInput(given.estimate[blocks], given.observed[blocks], given.noise[frames], output.summary)
             self.fine_step.correct(fine, frames, self._means[frames])
         self._cell_step(frames)
         return frames
 
     def pass_on(self, following: StageInput) -> None:
         """A Newton step from the belief's mean towards the cells, for each frame whose two blocks are finished."""
-        blocks = slice(len(following.heard), len(self._means))
+        blocks = slice(len(following.band_powers), len(self._means))
         frames = slice(blocks.start, blocks.stop - 1)
         cell_noise = self._cells.noise[frames]
         variance = self._deviations[frames] ** 2
@@ -89,16 +89,16 @@ class Stage:
         dither_share = dither_variance / (variance + dither_variance)
         noise = (uncertain_share + dither_share * (1 - uncertain_share)) * steps
         following.noise.add(noise)
-        facts = following.facts.grow(len(noise))
-        facts[:, :CELL_FACTS] = self._cells.facts[frames]
-        facts[:, CELL_FACTS] = LOG_SCALE * np.log(noise / cell_noise)
-        facts[:, CELL_FACTS + 1] = LOG_SCALE * self._log_spreads[frames]
+        cell_features = following.cell_features.grow(len(noise))
+        cell_features[:, :CELL_FEATURES] = self._cells.cell_features[frames]
+        cell_features[:, CELL_FEATURES] = LOG_SCALE * np.log(noise / cell_noise)
+        cell_features[:, CELL_FEATURES + 1] = LOG_SCALE * self._log_spreads[frames]
 
         means = self._means[blocks]
         pulls = self._pulls[blocks]
         windowed = np.empty((len(steps), 2 * self._hop), np.float32)
         framing.stepped_frames(means, pulls, steps, self._window, windowed)
-        following.hear(windowed, means)
+        following.add_frames(windowed, means)
         if following.has_fine_step:
             following.estimate.add(means[1:])
             np.add(means[1:], steps[:, None] * pulls[1:], out=following.observed.grow(len(steps)))
@@ -113,24 +113,24 @@ class Stage:
         fall_back_to_levels(restored, means, self._cells, blocks)
         return restored
 
-    def _advice(self, given: StageInput, following: StageInput, frames: slice) -> Advice:
+    def _layer_output(self, given: StageInput, following: StageInput, frames: slice) -> LayerOutput:
         count = frames.stop - frames.start
         with_future = slice(frames.start, len(given.state))
         inputs = LayerInputs(
-            heard=given.heard[frames],
-            facts=given.facts[frames],
+            band_powers=given.band_powers[frames],
+            cell_features=given.cell_features[frames],
             harmonics=given.harmonics[frames],
             trunk=given.trunk[with_future],
             state=given.state[with_future],
         )
         return self._layers(inputs, out_trunk=following.trunk.grow(count), out_state=following.state.grow(count))
 
-    def _prior_step(self, given: StageInput, advice: Advice, frames: slice) -> None:
+    def _prior_step(self, given: StageInput, output: LayerOutput, frames: slice) -> None:
         """Write the belief: the filtered frames as a signal, and how uncertain that is."""
-        shrinking = Filter.of(given.heard[frames], advice, self._hop, self._max_removal)
+        shrinking = Filter.of(given.band_powers[frames], output, self._hop, self._max_removal)
         spectrum = bands.scaled(given.spectrum[frames], shrinking.gains())
         if given.pulsing:
-            spectrum += given.pulsing.addition(frames, advice.state, shrinking.removed, shrinking.boost)
+            spectrum += given.pulsing.addition(frames, output.state, shrinking.removed, shrinking.boost)
         filtered = np.fft.irfft(spectrum.view(np.complex64), norm="ortho")
         if frames.start == 0:
             # The levels stand in for the frame before the first.

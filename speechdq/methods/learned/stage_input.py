@@ -1,4 +1,4 @@
-"""The tapes that stages read. Shapes are those of one row: of a frame, or of a block.
+"""The history buffers that stages read. Shapes are those of one row: of a frame, or of a block.
 
 A spectrum is stored as pairs of reals, so it has ``2 * hop + 2`` numbers.
 """
@@ -7,9 +7,9 @@ import numpy as np
 
 from speechdq.methods.learned import bands, design, pitch
 from speechdq.methods.learned.design import BANDS, BLOCKS_BEFORE, Design
-from speechdq.methods.learned.earlier import Pulsing, ways_of
+from speechdq.methods.learned.earlier import Pulsing, behaviour_of
+from speechdq.methods.learned.history_buffer import HistoryBuffer
 from speechdq.methods.learned.observation import GEOMETRY_ROWS, QUANTITIES, Blocks
-from speechdq.methods.learned.tape import Tape
 from speechdq.quantization.cells import Cells
 
 
@@ -19,19 +19,19 @@ class CellRecord:
     Attributes:
         geometry: (GEOMETRY_ROWS, hop) for each block, as in ``observation.Blocks``.
         noise, dither_variance, open_share: a number for each frame.
-        facts: (CELL_FACTS,) for each frame.
+        cell_features: (CELL_FEATURES,) for each frame.
     """
 
     def __init__(self, network: Design, hop: int) -> None:
         self._hop = hop
         # The last stage is this far behind the first.
         keep = network.foresight + len(network.memories) + 1
-        self.geometry = Tape(keep, GEOMETRY_ROWS, hop)
-        self.noise = Tape(keep)
-        self.dither_variance = Tape(keep)
-        self.open_share = Tape(keep)
-        self.facts = Tape(keep, design.CELL_FACTS)
-        self._means = Tape(1, 2, QUANTITIES)
+        self.geometry = HistoryBuffer(keep, GEOMETRY_ROWS, hop)
+        self.noise = HistoryBuffer(keep)
+        self.dither_variance = HistoryBuffer(keep)
+        self.open_share = HistoryBuffer(keep)
+        self.cell_features = HistoryBuffer(keep, design.CELL_FEATURES)
+        self._means = HistoryBuffer(1, 2, QUANTITIES)
 
     def add(self, cells: Cells) -> slice:
         """Returns the frames that are new."""
@@ -42,11 +42,11 @@ class CellRecord:
         first = len(self.noise)
         spanned = slice(first, len(self.geometry))
         blocks = Blocks(self.geometry[spanned], self._means[spanned])
-        noise, facts = blocks.noise_and_facts()
+        noise, cell_features = blocks.noise_and_features()
         self.noise.add(noise)
         self.dither_variance.add(blocks.dither_variance())
         self.open_share.add(blocks.open_share())
-        self.facts.add(facts)
+        self.cell_features.add(cell_features)
         return slice(first, len(self.noise))
 
 
@@ -55,10 +55,10 @@ class StageInput:
 
     Attributes:
         spectrum: of the frame.
-        heard: (BANDS,), the logarithm of each band's power over the noise.
+        band_powers: (BANDS,), the logarithm of each band's power over the noise.
         harmonics: (BANDS,), or empty unless the stage knows the pitch.
         noise: the power of the frame's error.
-        facts: (CELL_FACTS + STAGE_FACTS,).
+        cell_features: (CELL_FEATURES + STAGE_FEATURES,).
         trunk, state: (trunk,) and (channels, BANDS), from the layers of the stage before.
         estimate, observed: (hop,), for a fine step: the last belief's mean and the input, in the frame's second block.
     """
@@ -67,41 +67,41 @@ class StageInput:
         self.knows_pitch = network.knows_pitch(stage)
         self.has_fine_step = network.has_fine_step(stage)
         keep = network.lookahead(stage)
-        self.spectrum = Tape(keep, 2 * hop + 2)
-        self.heard = Tape(keep, BANDS)
-        self.pulsing = Pulsing(keep, hop) if self.knows_pitch and ways_of(network).pulses else None
-        self.harmonics = Tape(keep, BANDS if self.knows_pitch else 0)
-        self.noise = Tape(keep)
-        self.facts = Tape(keep, design.CELL_FACTS + design.STAGE_FACTS)
-        self.trunk = Tape(keep, network.trunk)
-        self.state = Tape(keep, network.channels, BANDS)
-        self.estimate = Tape(BLOCKS_BEFORE + 1, hop)
-        self.observed = Tape(BLOCKS_BEFORE + 1, hop)
+        self.spectrum = HistoryBuffer(keep, 2 * hop + 2)
+        self.band_powers = HistoryBuffer(keep, BANDS)
+        self.pulsing = Pulsing(keep, hop) if self.knows_pitch and behaviour_of(network).pulses else None
+        self.harmonics = HistoryBuffer(keep, BANDS if self.knows_pitch else 0)
+        self.noise = HistoryBuffer(keep)
+        self.cell_features = HistoryBuffer(keep, design.CELL_FEATURES + design.STAGE_FEATURES)
+        self.trunk = HistoryBuffer(keep, network.trunk)
+        self.state = HistoryBuffer(keep, network.channels, BANDS)
+        self.estimate = HistoryBuffer(BLOCKS_BEFORE + 1, hop)
+        self.observed = HistoryBuffer(BLOCKS_BEFORE + 1, hop)
 
     def take_turns_with(self, other: "StageInput") -> None:
-        """Share the memory of the large tapes with an input that is never in use at the same time."""
+        """Share the memory of the large history buffers with an input that is never in use at the same time."""
         self.spectrum.take_turns_with(other.spectrum)
         self.state.take_turns_with(other.state)
         self.estimate.take_turns_with(other.estimate)
         self.observed.take_turns_with(other.observed)
 
-    def hear(self, windowed: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-        """Take in the frames whose noise was just added, and return their rows of ``heard``.
+    def add_frames(self, windowed: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+        """Take in the frames whose noise was just added, and return their rows of ``band_powers``.
 
         Args:
             windowed: (frames, 2 * hop). It is overwritten.
             estimate: (frames + 1, hop), the blocks of the signal so far that these frames span.
         """
         count = len(windowed)
-        noise = self.noise[len(self.heard) : len(self.noise)]
+        noise = self.noise[len(self.band_powers) : len(self.noise)]
         spectrum = self.spectrum.grow(count)
-        heard = self.heard.grow(count)
+        band_powers = self.band_powers.grow(count)
         np.fft.rfft(windowed, norm="ortho", out=spectrum.view(np.complex64))
-        bands.hear(spectrum, noise, heard)
+        bands.log_powers(spectrum, noise, band_powers)
 
         harmonics = self.harmonics.grow(count)
         if self.pulsing:
-            self.pulsing.hear(windowed, estimate, noise)
+            self.pulsing.add_frames(windowed, estimate, noise)
         if self.knows_pitch:
             pitch.find_harmonics(estimate, noise, windowed, harmonics)
-        return heard
+        return band_powers

@@ -76,7 +76,7 @@ def _follow_once(problem: Problem, basis: Basis, limits: Limits, tolerances: Tol
         if stop == pivoting.ARRIVED:
             return _ending(problem, basis, "optimal")
         if stop == pivoting.BLOCKED:
-            return _judge_block(problem, basis)
+            return _certify_block(problem, basis)
         if stop == pivoting.STUCK:
             return _Ending("inaccurate", _kink(basis))
         if stop == pivoting.DRIFTED:
@@ -93,7 +93,7 @@ def _extend(kinks: list[Kink], kink: Kink, basis: Basis, tie: float, *, is_end: 
         kinks[-1] = Kink(kink.relaxation if is_end else last.relaxation, last.x * (kink.x != 0), last.y)
 
 
-def _judge_block(problem: Problem, basis: Basis) -> _Ending:
+def _certify_block(problem: Problem, basis: Basis) -> _Ending:
     """The path cannot go on: it is within rounding of its end, or the problem is infeasible."""
     blocked_at = basis.scalars["relaxation"][0]
     basis.scalars["relaxation"] = 0.0

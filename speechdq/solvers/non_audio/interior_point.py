@@ -84,7 +84,7 @@ def l1_l2(
     system = NewtonSystem(problem)
     if bound is not None:
         plain = system.least_squares()
-        result = _judged(problem, plain, 0, tolerance, at_limit=False)
+        result = _certified(problem, plain, 0, tolerance, at_limit=False)
         if result.status == "optimal":
             return result
         needed = np.abs(problem.C @ plain.x - problem.d).sum()
@@ -94,7 +94,7 @@ def l1_l2(
     point = system.start()
     best = None
     for iteration in range(limit + 1):
-        result = _judged(problem, point, iteration, tolerance, at_limit=iteration == limit)
+        result = _certified(problem, point, iteration, tolerance, at_limit=iteration == limit)
         if result.status == "optimal":
             return result
         if best is None or result.gap < best.gap:
@@ -106,7 +106,9 @@ def l1_l2(
     return replace(best or result, status=result.status, iterations=iteration)
 
 
-def _judged(problem: Problem, point: Point, iterations: int, tolerance: float, *, at_limit: bool) -> InteriorSolution:
+def _certified(
+    problem: Problem, point: Point, iterations: int, tolerance: float, *, at_limit: bool
+) -> InteriorSolution:
     """Where a bound is slack, multipliers of zero are a better certificate than the iterate's."""
     is_slack = problem.bound is not None and np.abs(problem.C @ point.x - problem.d).sum() < 0.999 * problem.bound
     for share in (0.0, 1.0) if is_slack else (1.0,):

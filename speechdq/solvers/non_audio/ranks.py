@@ -15,7 +15,7 @@ from scipy import linalg, special
 from speechdq._support.validation import check_choice
 from speechdq.errors import ParameterError
 from speechdq.solvers.arguments import as_iterations, as_system, as_vector
-from speechdq.solvers.certificates import ROUNDING, TOLERANCE, Condition, judged_fit
+from speechdq.solvers.certificates import ROUNDING, TOLERANCE, Condition, certified_fit
 from speechdq.solvers.non_audio.rank_search import Line, by_row, clusters_of, meeting_rows
 from speechdq.solvers.non_audio.simplicial import DESCENT_TOLERANCE, ColumnSpace, regression_conditions, with_tie_break
 from speechdq.solvers.results import Solution
@@ -71,7 +71,7 @@ def rank_regression(
         members, leaders, y, iterations = _descend(space.basis, target - np.median(target), weights, limit)
         x = space.solve(matrix[members] - matrix[leaders], target[members] - target[leaders])
     conditions = partial(_conditions, matrix, target, weights)
-    x, y, status = judged_fit(matrix, target, x, y, conditions, at_limit=iterations == limit)
+    x, y, status = certified_fit(matrix, target, x, y, conditions, at_limit=iterations == limit)
     residual = np.sort(matrix @ x - target)
     return Solution(x, y, status, float(weights @ (residual - np.median(residual))), iterations)
 

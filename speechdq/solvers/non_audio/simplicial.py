@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from speechdq.solvers.arguments import as_iterations, as_system
-from speechdq.solvers.certificates import ROUNDING, TOLERANCE, Condition, judged_fit, keeps_digits
+from speechdq.solvers.certificates import ROUNDING, TOLERANCE, Condition, certified_fit, keeps_digits
 from speechdq.solvers.results import Solution
 from speechdq.solvers.scaling import column_factors
 
@@ -63,7 +63,7 @@ def l1_regression(A: ArrayLike, b: ArrayLike, *, max_iterations: int = 100_000) 
         active, y, iterations = _descend(space.basis, target, limit)
         x = space.solve(matrix[active], target[active])
     conditions = partial(_conditions, matrix, target)
-    x, y, status = judged_fit(matrix, target, x, y, conditions, at_limit=iterations == limit)
+    x, y, status = certified_fit(matrix, target, x, y, conditions, at_limit=iterations == limit)
     return Solution(x, y, status, float(np.abs(matrix @ x - target).sum()), iterations)
 
 

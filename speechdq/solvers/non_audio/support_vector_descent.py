@@ -42,7 +42,7 @@ def support_vector_regression(
     limit = as_iterations(max_iterations)
     penalty = as_non_negative("penalty", penalty)
     x, y, iterations = _descend(tube, penalty, limit)
-    x, y, status = tube.judged(x, y, penalty, at_limit=iterations == limit)
+    x, y, status = tube.certified(x, y, penalty, at_limit=iterations == limit)
     loss = np.maximum(np.abs(tube.matrix @ x - tube.target) - epsilon, 0).sum()
     return Solution(x[tube.unsorted], y, status, float(x @ x / 2 + penalty * loss), iterations)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from speechdq.errors import ParameterError
 from speechdq.solvers.arguments import as_iterations, as_non_negative, as_system
-from speechdq.solvers.certificates import ROUNDING, TOLERANCE, Judged
+from speechdq.solvers.certificates import ROUNDING, TOLERANCE, Certified
 from speechdq.solvers.non_audio.tube import Face, Tube
 from speechdq.solvers.results import SolutionPath, Status
 
@@ -62,7 +62,7 @@ def support_vector_path(
     tube = Tube(*as_system(A, b), as_non_negative("epsilon", epsilon))
     limit = as_iterations(max_iterations)
     last = penalty if penalty == np.inf else as_non_negative("penalty", penalty)
-    kinks = {0.0: Judged(np.zeros(tube.matrix.shape[1]), np.zeros(len(tube.target)), "optimal")}
+    kinks = {0.0: Certified(np.zeros(tube.matrix.shape[1]), np.zeros(len(tube.target)), "optimal")}
     status = _follow(tube, last, limit, kinks)
     descending = list(kinks)[::-1]
     return PenaltyPath(
@@ -74,7 +74,7 @@ def support_vector_path(
     )
 
 
-def _follow(tube: Tube, last: float, limit: int, kinks: dict[float, Judged]) -> Status:
+def _follow(tube: Tube, last: float, limit: int, kinks: dict[float, Certified]) -> Status:
     """Add the certified kinks, by their penalty, and return why the path ends."""
     now = 0.0
     for _ in range(limit):
@@ -84,7 +84,7 @@ def _follow(tube: Tube, last: float, limit: int, kinks: dict[float, Judged]) -> 
         # Where rounding spoils the certificate of the face before a kink, one after it may do.
         for penalty in (now, following):
             if np.isfinite(penalty) and penalty not in kinks:
-                kink = tube.judged(*face.minimum(penalty), penalty)
+                kink = tube.certified(*face.minimum(penalty), penalty)
                 if kink.status == "optimal":
                     kinks[penalty] = kink
         if following > now and now not in kinks:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from speechdq.solvers.certificates import ROUNDING, Condition, Judged, judged_fit, without_noise
+from speechdq.solvers.certificates import ROUNDING, Certified, Condition, certified_fit, without_noise
 
 # A rate that is this small a share of its terms has cancelled, and belongs to a row that depends on the held ones.
 _NOISE = 1e-11
@@ -49,8 +49,8 @@ class Tube:
         is_moving = (self.edges == 0) & (np.abs(rates) > _NOISE * (self.magnitude @ np.abs(direction)))
         return np.where(is_moving, rates, 0)
 
-    def judged(self, x: np.ndarray, y: np.ndarray, penalty: float, *, at_limit: bool = False) -> Judged:
-        return judged_fit(self.matrix, self.target, x, y, partial(self._conditions, penalty), at_limit=at_limit)
+    def certified(self, x: np.ndarray, y: np.ndarray, penalty: float, *, at_limit: bool = False) -> Certified:
+        return certified_fit(self.matrix, self.target, x, y, partial(self._conditions, penalty), at_limit=at_limit)
 
     def _conditions(self, penalty: float, x: np.ndarray, y: np.ndarray) -> list[Condition]:
         residual = self.matrix @ x - self.target

@@ -71,7 +71,7 @@ class PerBand(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, *arguments: Tensor) -> Tensor:
-        state, heard, context, local_weight, local_bias, update_weight, update_bias = map(as_array, arguments)
+        state, band_powers, context, local_weight, local_bias, update_weight, update_bias = map(as_array, arguments)
         batch_size, frame_count, channel_count, _ = state.shape
         local = Product.of(local_weight, local_bias)
         update = Product.of(update_weight, update_bias)
@@ -86,7 +86,7 @@ class PerBand(torch.autograd.Function):
         for example in range(batch_size):
             padded_state[:-1] = state[example]
             layer = per_band.Layer(local, update, kept_frames=frame_count)
-            layer.update_state(padded_state, heard[example], context[example], no_planes, updated[example])
+            layer.update_state(padded_state, band_powers[example], context[example], no_planes, updated[example])
             ctx.activations.append(_Activations(layer.planes, layer.hidden))
         return torch.from_numpy(updated)
 
@@ -123,11 +123,11 @@ class PerBand(torch.autograd.Function):
         # A frame's state reaches the output directly, and through the planes of the frame before.
         grad_state = grad_updated.copy()
         grad_state[:, 1:] += grad_planes[:, :-1, :channel_count]
-        grad_heard = grad_planes[:, :, channel_count]
+        grad_band_powers = grad_planes[:, :, channel_count]
         grad_context = grad_planes[:, :, channel_count + 1 :].reshape(batch_size, frame_count, -1)
         grad_arguments = (
             grad_state,
-            grad_heard,
+            grad_band_powers,
             grad_context,
             *_weight_and_bias(grad_local, local_weight.shape),
             *_weight_and_bias(grad_update, update_weight.shape),

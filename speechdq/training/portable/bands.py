@@ -30,9 +30,9 @@ def harmonics(estimate: Tensor, noise: Tensor) -> Tensor:
     rectified = functional.pad(frames_of(estimate.abs()).diff(dim=2), (1, 0))
     spectrum = Spectrum.apply(rectified * beside(estimate, design.window(hop)))
     powers = band_powers(spectrum) * beside(estimate, design.band_scales(hop))
-    heard = design.LOG_SCALE * torch.log(powers / noise + HARMONICS_FLOOR)
-    around = heard.unfold(2, 2 * NEIGHBOURS + 1, 1).mean(dim=3)
-    above = heard[..., NEIGHBOURS:-NEIGHBOURS] - around
+    log_powers = design.LOG_SCALE * torch.log(powers / noise + HARMONICS_FLOOR)
+    around = log_powers.unfold(2, 2 * NEIGHBOURS + 1, 1).mean(dim=3)
+    above = log_powers[..., NEIGHBOURS:-NEIGHBOURS] - around
     return functional.pad(2 * above, (NEIGHBOURS, NEIGHBOURS))
 
 

@@ -1,7 +1,7 @@
 """Grids that only some of the samples are on, and grids inside a finer one.
 
 The search looks at the survey's stretches, all together and window by window. Grids are made from the values in
-use, and one becomes a take if it saves more bits than it costs.
+use, and one becomes a segment if it saves more bits than it costs.
 """
 
 import math
@@ -10,23 +10,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechdq.detection import evidence
+from speechdq.detection import description_length
 from speechdq.detection.codings.base import Proposal
 from speechdq.detection.codings.grids.coding import OnGrids
 from speechdq.detection.codings.grids.levels import levels_in, rows_with_holes, stand_apart
-from speechdq.detection.codings.grids.take import COARSE_BITS, Take
+from speechdq.detection.codings.grids.segment import COARSE_BITS, Segment
 from speechdq.detection.survey import SMEAR, Survey
 from speechdq.quantization.g711 import G711_LAWS
 from speechdq.quantization.quantizer import Quantizer
 
-# Long enough to fill an 8-bit histogram, and short enough to lie within one take.
+# Long enough to fill an 8-bit histogram, and short enough to lie within one segment.
 _WINDOW = 4096
-# A take earns its bits in runs of this many samples. The other runs may be another take's.
+# A segment earns its bits in runs of this many samples. The other runs may be another segment's.
 _RUN = 64
-# These bound the time that a file of very many takes can cost.
-_MOST_TAKES = 32
+# These bound the time that a file of very many segments can cost.
+_MOST_SEGMENTS = 32
 _MOST_ATTEMPTS = 48
-_MOST_JUDGED_SAMPLES = 2**17
+_MOST_SCORED_SAMPLES = 2**17
 # Of the signal's range. A finer grid inside a coarse one changes next to nothing.
 _FINEST_INNER_STEP = 2.0**-9.5
 # A few values fit a base of 12 bits by chance, and it would only blur them.
@@ -35,20 +35,20 @@ _FINEST_BASE_STEP = 0.9 * 2.0**-11
 _EXACT = 2.0**-21
 
 
-def propose(survey: Survey, base: Take | None) -> Iterator[Proposal]:
+def propose(survey: Survey, base: Segment | None) -> Iterator[Proposal]:
     """``base`` is a grid that every sample is on, if there is one."""
     if base and base.quantizer.law not in G711_LAWS:
-        is_fine = np.median(base.quantizer.cells(survey.judged).width) < _FINEST_BASE_STEP or base.quantizer.bits >= 12
+        is_fine = np.median(base.quantizer.cells(survey.scored).width) < _FINEST_BASE_STEP or base.quantizer.bits >= 12
         base = None if is_fine else base
     # Silence is no evidence for any grid, nor against one.
     samples = _without_silence(survey.sampled)
     if len(samples) < _RUN or len(survey.values) < 3:
         return
     search = _Search(base, survey.precision)
-    takes = search.takes_in(samples)
-    if takes:
-        # Each has earned its price on the samples that it was found in, which need not be among the judged ones.
-        yield OnGrids(base, tuple(takes), survey.precision).proposal(survey, evidence.LEAST_MARGIN_BITS)
+    segments = search.takes_in(samples)
+    if segments:
+        # Each has earned its price on the samples that it was found in, which need not be among the scored ones.
+        yield OnGrids(base, tuple(segments), survey.precision).proposal(survey, description_length.LEAST_MARGIN_BITS)
 
 
 def _without_silence(samples: np.ndarray) -> np.ndarray:
@@ -61,14 +61,14 @@ def _without_silence(samples: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Search:
-    base: Take | None
+    base: Segment | None
     precision: float
 
     @property
     def _base_grid(self) -> Quantizer | None:
         return self.base.quantizer if self.base else None
 
-    def takes_in(self, samples: np.ndarray) -> list[Take]:
+    def takes_in(self, samples: np.ndarray) -> list[Segment]:
         windows = _in_windows(samples)
         is_suspect = self._hides_a_grid(windows)
         # The windows of a short signal may each be too sparse to show what the whole does.
@@ -78,42 +78,42 @@ class _Search:
         if self.base:
             samples = self.base.snapped(samples)
         suspects = _in_windows(samples)[is_suspect]
-        overall = self._best_take(samples, tables=True)
-        takes = [overall] if overall else []
+        overall = self._best_segment(samples, tables=True)
+        segments = [overall] if overall else []
 
         attempts = 0
         # A loud window comes first, since what is fitted to it also holds for quiet ones.
         for window in suspects[np.argsort(-np.ptp(suspects, axis=1))]:
-            if attempts == _MOST_ATTEMPTS or len(takes) == _MOST_TAKES:
+            if attempts == _MOST_ATTEMPTS or len(segments) == _MOST_SEGMENTS:
                 break
-            known = max(takes, key=lambda take: self._gains(take, window).sum(), default=None)
+            known = max(segments, key=lambda segment: self._gains(segment, window).sum(), default=None)
             if known and _explains(known, window):
                 continue
             attempts += 1
-            if take := self._best_take(window, rival=known):
-                takes.append(self._refitted(take, suspects))
-        return takes
+            if segment := self._best_segment(window, rival=known):
+                segments.append(self._refitted(segment, suspects))
+        return segments
 
-    def _refitted(self, take: Take, windows: np.ndarray) -> Take:
+    def _refitted(self, segment: Segment, windows: np.ndarray) -> Segment:
         """To all windows that it mostly fits, which may be louder still."""
-        alike = windows[take.holds(windows).mean(axis=1) > 0.7]
+        alike = windows[segment.holds(windows).mean(axis=1) > 0.7]
         if len(alike) < 2:
-            return take
-        return self._best_take(alike.ravel(), rival=take, margin_bits=0) or take
+            return segment
+        return self._best_segment(alike.ravel(), rival=segment, margin_bits=0) or segment
 
     def _hides_a_grid(self, rows: np.ndarray) -> np.ndarray:
         if self.base:
             return rows_with_holes(rows, self.base.quantizer)
         return np.array([stand_apart(levels_in(row, None)) for row in rows])
 
-    def _best_take(
+    def _best_segment(
         self,
         samples: np.ndarray,
         *,
         tables: bool = False,
-        rival: Take | None = None,
-        margin_bits: float = evidence.SEARCH_BITS,
-    ) -> Take | None:
+        rival: Segment | None = None,
+        margin_bits: float = description_length.SEARCH_BITS,
+    ) -> Segment | None:
         """The grid that these samples speak for most, if they prefer it to the rival by a margin."""
         from speechdq.detection.codings.grids import patterns
 
@@ -126,38 +126,38 @@ class _Search:
         if tables:
             grids += patterns.plain_table(levels)
 
-        judged = _thinned(samples)
+        scored = _thinned(samples)
         best = None
-        to_beat = margin_bits + (self._support(rival, judged) if rival else 0.0)
+        to_beat = margin_bits + (self._support(rival, scored) if rival else 0.0)
         for grid in grids:
             # A table is made to fit, so it counts only where no law does.
-            if grid.law == "table" and best and _explains(best, judged):
+            if grid.law == "table" and best and _explains(best, scored):
                 break
-            take = Take(grid, _EXACT if self.base else _tolerance(grid, judged, unit=2 * levels.slack[0]))
-            support = self._support(take, judged)
-            if support > to_beat and self._is_credible(take, judged):
-                best = take
+            segment = Segment(grid, _EXACT if self.base else _tolerance(grid, scored, unit=2 * levels.slack[0]))
+            support = self._support(segment, scored)
+            if support > to_beat and self._is_credible(segment, scored):
+                best = segment
                 to_beat = support
         return best
 
-    def _gains(self, take: Take, samples: np.ndarray) -> np.ndarray:
-        """For each sample, the bits that the take saves beyond the base."""
-        saved = take.saved_bits(samples, self.precision)
+    def _gains(self, segment: Segment, samples: np.ndarray) -> np.ndarray:
+        """For each sample, the bits that the segment saves beyond the base."""
+        saved = segment.saved_bits(samples, self.precision)
         return saved - self.base.saved_bits(samples, self.precision) if self.base else saved
 
-    def _support(self, take: Take, samples: np.ndarray) -> float:
-        return float(np.maximum(_by_runs(self._gains(take, samples)), 0).sum())
+    def _support(self, segment: Segment, samples: np.ndarray) -> float:
+        return float(np.maximum(_by_runs(self._gains(segment, samples)), 0).sum())
 
-    def _is_credible(self, take: Take, samples: np.ndarray) -> bool:
-        """Whether the take earns its price on samples that are novel, and that behave as sound does."""
-        grid = take.quantizer
-        gains = self._gains(take, samples)
-        is_on = take.holds(samples)
+    def _is_credible(self, segment: Segment, samples: np.ndarray) -> bool:
+        """Whether the segment earns its price on samples that are novel, and that behave as sound does."""
+        grid = segment.quantizer
+        gains = self._gains(segment, samples)
+        is_on = segment.holds(samples)
         is_own = is_on & np.repeat(_by_runs(gains) > 0, _RUN)[: len(samples)]
         codes = grid.nearest_codes(samples[is_own])
-        if not evidence.moves_like_sound(codes):
+        if not description_length.moves_like_sound(codes):
             return False
-        is_novel = evidence.is_novel(codes)
+        is_novel = description_length.is_novel(codes)
         codes = codes[is_novel]
         gains = gains[is_own][is_novel]
         sightings = np.bincount(codes)
@@ -170,13 +170,13 @@ class _Search:
             # Inside a coarse grid, a few levels are evenly spaced by chance.
             is_coarse &= np.quantile(widths, 0.1) >= _FINEST_INNER_STEP * np.ptp(samples)
             is_coarse &= np.count_nonzero(sightings) >= 5
-        return bool(is_coarse and gains.sum() > evidence.SEARCH_BITS)
+        return bool(is_coarse and gains.sum() > description_length.SEARCH_BITS)
 
 
-def _explains(take: Take, samples: np.ndarray) -> bool:
+def _explains(segment: Segment, samples: np.ndarray) -> bool:
     """Whether it holds nearly all of them, and no coarser grid shows through."""
-    is_on = take.holds(samples)
-    return bool(is_on.mean() > 0.9 and not rows_with_holes(samples[is_on][None], take.quantizer)[0])
+    is_on = segment.holds(samples)
+    return bool(is_on.mean() > 0.9 and not rows_with_holes(samples[is_on][None], segment.quantizer)[0])
 
 
 def _tolerance(grid: Quantizer, samples: np.ndarray, unit: float) -> float:
@@ -202,6 +202,6 @@ def _in_windows(samples: np.ndarray) -> np.ndarray:
 
 
 def _thinned(samples: np.ndarray) -> np.ndarray:
-    if len(samples) <= _MOST_JUDGED_SAMPLES:
+    if len(samples) <= _MOST_SCORED_SAMPLES:
         return samples
-    return _in_windows(samples)[:: math.ceil(len(samples) / _MOST_JUDGED_SAMPLES)].ravel()
+    return _in_windows(samples)[:: math.ceil(len(samples) / _MOST_SCORED_SAMPLES)].ravel()

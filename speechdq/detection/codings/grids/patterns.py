@@ -10,7 +10,7 @@ from scipy.ndimage import percentile_filter
 
 from speechdq.detection.codings.grids.levels import Levels
 from speechdq.detection.codings.grids.whole import fit_line, uniform_through
-from speechdq.detection.evidence import MISS_BITS
+from speechdq.detection.description_length import MISS_BITS
 from speechdq.quantization.g711 import G711_LAWS, g711
 from speechdq.quantization.laws import level_table, mid_riser
 from speechdq.quantization.quantizer import Quantizer

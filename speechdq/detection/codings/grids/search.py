@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from speechdq.detection.codings.base import Proposal
 from speechdq.detection.codings.grids import partial, whole
 from speechdq.detection.codings.grids.coding import OnGrids
-from speechdq.detection.evidence import LEAST_MARGIN_BITS
+from speechdq.detection.description_length import LEAST_MARGIN_BITS
 from speechdq.detection.hints import Hints
 from speechdq.detection.survey import Survey
 
@@ -20,7 +20,7 @@ def propose(survey: Survey, hints: Hints) -> Iterator[Proposal]:
         yield from partial.propose(survey, base=None)
         return
     assert isinstance(best.coding, OnGrids)
-    # A take inherits the word of the user or of the container for the grid that it lies in.
+    # A segment inherits the word of the user or of the container for the grid that it lies in.
     for proposal in partial.propose(survey, best.coding.base):
         bonus = max(0.0, best.saved_bits - best.coding.proposal(survey, price_bits=0).saved_bits)
         yield proposal._replace(saved_bits=proposal.saved_bits + bonus)

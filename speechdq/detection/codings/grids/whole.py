@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from speechdq.detection import evidence
+from speechdq.detection import description_length
 from speechdq.detection.codings.base import Proposal
 from speechdq.detection.codings.grids.coding import OnGrids
-from speechdq.detection.codings.grids.take import COARSE_BITS, Take, bits_in_use
+from speechdq.detection.codings.grids.segment import COARSE_BITS, Segment, bits_in_use
 from speechdq.detection.hints import Hints
 from speechdq.detection.survey import SMEAR, UNIT_OF_16_BITS, Survey
 from speechdq.quantization.g711 import G711_LAWS, g711
@@ -31,7 +31,11 @@ def propose(survey: Survey, hints: Hints) -> list[Proposal]:
     for grid in (*hints.grids(), survey.container):
         if grid and is_plainly_on(grid, survey.values, survey.unit):
             # It is accepted even where the signal is too short or too still to prove it.
-            bonus = evidence.LEAST_MARGIN_BITS + 1 + _STATED_BITS * np.count_nonzero(evidence.moves(survey.judged))
+            bonus = (
+                description_length.LEAST_MARGIN_BITS
+                + 1
+                + _STATED_BITS * np.count_nonzero(description_length.moves(survey.scored))
+            )
             proposal = _as_coding(grid, survey).proposal(survey, price_bits=0)
             proposals.append(proposal._replace(saved_bits=max(proposal.saved_bits, 0) + bonus))
             stated.append(grid)
@@ -70,7 +74,7 @@ def _fits(grid: Quantizer, values: np.ndarray, unit: float) -> bool:
 
 
 def _as_coding(grid: Quantizer, survey: Survey) -> OnGrids:
-    return OnGrids(Take.as_stored(grid, survey.unit), precision=survey.precision)
+    return OnGrids(Segment.as_stored(grid, survey.unit), precision=survey.precision)
 
 
 def _known_tables(survey: Survey, hints: Hints) -> Iterator[Quantizer]:
@@ -94,7 +98,7 @@ def _uniform_fits(survey: Survey) -> Iterator[Quantizer]:
         yield with_zero
     if 0 in values and len(values) > 2:
         without_zero = _uniform_fit(values[values != 0], survey)
-        if without_zero and not Take.as_stored(without_zero, survey.unit).holds(np.zeros(1)).all():
+        if without_zero and not Segment.as_stored(without_zero, survey.unit).holds(np.zeros(1)).all():
             yield without_zero
 
 
