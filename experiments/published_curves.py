@@ -29,6 +29,10 @@ def table_lines(options):
         yield f"| {' | '.join([title, *cells])} |"
 
 
+def title_of(table_line):
+    return table_line.split("|")[1]
+
+
 def means_in(path):
     with path.open(newline="") as table:
         return {(row["law"], row["bits"], row["method"]): float(row["mean"]) for row in csv.DictReader(table)}
@@ -48,6 +52,6 @@ if __name__ == "__main__":
     (options.out / "table.md").write_text("\n".join(lines) + "\n")
     print(*lines, sep="\n")
     in_readme = (HERE.parent / "README.md").read_text().splitlines()
-    titles = tuple(line.split("|")[1].join("||") for line in lines if line not in in_readme)
-    differing = [line for line in in_readme if line.startswith(titles)]
+    new_titles = {title_of(line) for line in lines if line not in in_readme}
+    differing = [line for line in in_readme if line.startswith("|") and title_of(line) in new_titles]
     print("\nThe README differs:" if differing else "\nThe README has the same table.", *differing, sep="\n")

@@ -18,6 +18,7 @@ from speechdq.detection.words import percent
 _LEAST_MARKED_PEAK = 0.6
 # Under a curve, a sample that is opened in vain loses little, since it was noisy anyway.
 _LIKELY_UNDER_CURVE = 0.15
+# Enough to draw it from JSON.
 _CURVE_POINTS = 33
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ _FILTER_FITS = 2
 _CHANCE_OF_TOP = 0.7
 # Of the marked samples of a stretch. With fewer on the pile, that is a second clipping, or of another passage.
 _LEAST_SHARE_ON_PILE = 0.85
+# Fewer say too little about that share.
 _FEWEST_MARKED = 20
 # A curve would bend hard clipping out of shape. So what it saves for each sample counts only by the share of the
 # marker's frames that look soft. Blurred hard clipping reaches half of the second; below the first, none is fitted.
@@ -85,11 +87,13 @@ class _View:
     @property
     def log_odds(self) -> float:
         """Frames and tops must agree. A dull sound can look saturated, and a limiter's peak can look cut off."""
-        stretches = [stretch for own in self.marked for stretch in own]
-        tops = [
-            one.chances[start:stop].max() for one in stretches for start, stop in zip(*one.runs(LIKELY), strict=True)
-        ]
-        return min(self.log_odds_of_frames, _surest_log_odds(np.array([*tops, *[LIKELY] * _DECIDING])))
+        # Tops that are missing count as doubtful ones.
+        top_chances = [LIKELY] * _DECIDING
+        for stretch in chain.from_iterable(self.marked):
+            top_chances += [
+                stretch.chances[start:stop].max() for start, stop in zip(*stretch.runs(LIKELY), strict=True)
+            ]
+        return min(self.log_odds_of_frames, _surest_log_odds(np.array(top_chances)))
 
     @property
     def weight(self) -> float:
@@ -142,10 +146,10 @@ def _marked_overloads(channels: Sequence[CodedChannel]) -> list[Overload | None]
     shared = Overload(high_pass=view.high_pass, is_doubtful=is_doubtful)
 
     def of_channel(number: int) -> Overload | None:
-        survey, pile, *_ = channels[number]
+        survey = channels[number].survey
         tops = Tops.of(view.marked[number])
         if not curves:
-            return _with_share(replace(shared, tops=tops, rails=pile), survey) if tops else None
+            return _with_share(replace(shared, tops=tops, rails=channels[number].pile), survey) if tops else None
         if (curve := curves[number]) is None:
             return None
         # Such a curve tells better than the marker which samples are lost. A filter's inverse is too rough for that.
