@@ -21,7 +21,7 @@ def as_frame(block: np.ndarray, rate: int, layout: str, position: int) -> Any:
 
 def filtered_frames(blocks: Iterable[np.ndarray], rate: int, layout: str, filters: Sequence[str]) -> Iterator[Any]:
     """Each filter is written as for the ffmpeg command, such as ``volume=0.5``."""
-    import av
+    import av.filter
 
     graph = av.filter.Graph()
     graph.threads = 1

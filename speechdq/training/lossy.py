@@ -8,6 +8,7 @@ import numpy as np
 import soundfile
 import soxr
 
+from speechdq.audio.containers.sound_track import encoded
 from speechdq.training.chance import log_uniform, pick
 
 
@@ -64,25 +65,27 @@ def coded(sound: np.ndarray, rate: int, codec: str, *, bits: float) -> np.ndarra
 def _through_ffmpeg(sound: np.ndarray, rate: int, encoder: _Encoder, bits: float) -> np.ndarray:
     codec_rate = min(allowed for allowed in av.Codec(encoder.name, "w").audio_rates or [rate] if allowed >= rate)
     bit_rate = round(bits * min(rate, _RICHEST_RATE))
-    file = _encoded(resampled(sound, rate, codec_rate), codec_rate, encoder, bit_rate)
+    file = _coded_file(resampled(sound, rate, codec_rate), codec_rate, encoder, bit_rate)
     with av.open(file, "r") as container:
         frames = list(container.decode(audio=0))
     decoded = np.concatenate([frame.to_ndarray()[0] for frame in frames]).astype(np.float64)
     return resampled(decoded, frames[0].sample_rate, rate, len(sound))
 
 
-def _encoded(sound: np.ndarray, rate: int, encoder: _Encoder, bit_rate: int) -> io.BytesIO:
+def _coded_file(sound: np.ndarray, rate: int, encoder: _Encoder, bit_rate: int) -> io.BytesIO:
     frame = av.AudioFrame.from_ndarray(sound[None].astype(np.float32), format="flt", layout="mono")
     frame.sample_rate = rate
     frame.pts = 0
     keeps_its_band = rate <= _RICHEST_RATE and encoder.name != "libopus"
     options = {"cutoff": str(round(_BAND_SHARE * rate / 2))} if keeps_its_band else {}
+    if encoder.name == "libmp3lame":
+        # At a constant bit rate, some builds of LAME fail on one sound in a few hundred.
+        options["abr"] = "1"
     file = io.BytesIO()
     with av.open(file, "w", format=encoder.container) as container:
         stream = container.add_stream(encoder.name, rate, options, layout="mono", bit_rate=bit_rate)
-        assert isinstance(stream, av.AudioStream)
-        container.mux(stream.encode(frame))
-        container.mux(stream.encode(None))
+        container.mux(encoded(stream, frame))
+        container.mux(encoded(stream, None))
     file.seek(0)
     return file
 

@@ -199,3 +199,12 @@ def test_a_full_disk_gets_one_line(suffix):
     errors = [line for line in result.stderr.splitlines() if not line.startswith("note: ")]
     assert (result.returncode, len(errors), list(Path().iterdir())) == (2, 1, [])
     assert errors[0].startswith(f"error: cannot write out.{suffix}: File too large; make room")
+
+
+@pytest.mark.parametrize("rate", [8000, 22_050, 44_100])
+@pytest.mark.parametrize("suffix", [".mp3", ".m4a", ".ogg"])
+def test_a_lossy_output_is_in_time_with_its_input(tmp_path, suffix, rate):
+    clean = 0.7 * soxr.resample(speech()[:RATE], RATE, rate)
+    soundfile.write(tmp_path / "in.wav", clean, rate, "PCM_U8")
+    speechdq.restore_file(tmp_path / "in.wav", tmp_path / f"out{suffix}")
+    assert snr(clean, read_by("ffmpeg", tmp_path / f"out{suffix}")[: len(clean), 0]) > 15

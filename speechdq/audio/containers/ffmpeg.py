@@ -170,7 +170,7 @@ class _Decoded(Source):
         damaged = 0
         for packet in _demuxed(self._file):
             try:
-                frames = packet.decode()
+                frames = ffmpeg_times.padded_frames(packet)
             except av.FFmpegError:
                 damaged += 1
                 continue

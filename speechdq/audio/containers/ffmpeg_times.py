@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from speechdq.audio import id3
+from speechdq.audio.containers.ffmpeg_skips import change_skips
 from speechdq.audio.containers.ogg import breaks_off, lacks_last_ogg_page
 from speechdq.audio.file import File, cut_short
 from speechdq.audio.timeline import Timeline
@@ -32,10 +33,21 @@ def stamp_of(frame: Any) -> int | None:
     return None if frame.time is None else round(frame.time * frame.sample_rate)
 
 
+def padded_frames(packet: Any) -> list[Any]:
+    """In MP4 and its kin, FFmpeg 9 would cut the end by a rounded length, and earlier ones not at all."""
+    if _is_in_mp4(packet):
+        change_skips(packet, at_end=0)
+    return packet.decode()
+
+
+def _is_in_mp4(packet: Any) -> bool:
+    return packet.stream.container.format.name.startswith("mov")
+
+
 def unpadded_length(frame: Any, packet: Any) -> int:
-    """A lossy coder fills up its last frame. In MP4 and its kin, FFmpeg decodes that padding too."""
+    """A lossy coder fills up its last frame."""
     track = packet.stream
-    if not track.container.format.name.startswith("mov") or None in (frame.pts, packet.duration) or not track.duration:
+    if not _is_in_mp4(packet) or None in (frame.pts, packet.duration) or not track.duration:
         return frame.samples
     start = track.start_time or 0
     end = start + track.duration

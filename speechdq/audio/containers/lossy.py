@@ -43,8 +43,11 @@ def sink(format_name: str, encoder: Encoder, path: Path, spec: OutputSpec, say_l
 @contextmanager
 def vorbis_sink(path: Path, spec: OutputSpec, say_lost: SayLost) -> Iterator[Sink]:
     """Only libsndfile has the reference encoder, but it knows few tags. So FFmpeg wraps its packets anew."""
+    length = 0
 
     def write(block: np.ndarray) -> None:
+        nonlocal length
+        length += len(block)
         for start in range(0, len(block), _MOST_FRAMES_PER_WRITE):
             sound.write(np.ascontiguousarray(block[start : start + _MOST_FRAMES_PER_WRITE]))
 
@@ -58,6 +61,9 @@ def vorbis_sink(path: Path, spec: OutputSpec, say_lost: SayLost) -> Iterator[Sin
             for packet in untagged.demux():
                 if packet.size:
                     packet.stream = track
+                    # The end of the last packet tells players where the padding begins.
+                    if packet.pts < length:
+                        packet.duration = min(packet.duration, length - packet.pts)
                     output.mux(packet)
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from speechdq.audio.containers.ffmpeg_skips import change_skips
 from speechdq.audio.filters import as_frame
 from speechdq.audio.output import OutputSpec
 
@@ -32,6 +33,19 @@ AAC = Encoder("aac", _MPEG_RATES_HZ, {"aac_pns": "0"}, most_bits_per_second=160_
 OPUS = Encoder("libopus", (48_000,), {}, most_bits_per_second=96_000)
 
 
+def encoded(stream: Any, frame: Any) -> list[Any]:
+    """The packets for a frame, or for None at the end.
+
+    FFmpeg 9 spreads LAME's delay over the first packets, but notes only that of the first in the file. At 24 kHz and
+    below, the sound would then start late.
+    """
+    packets = stream.encode(frame)
+    for packet in packets:
+        if stream.codec_context.name == MP3.name and packet.pts < 0:
+            change_skips(packet, at_start=-packet.pts)
+    return packets
+
+
 class SoundTrack:
     def __init__(self, output: Any, spec: OutputSpec, encoder: Encoder | None) -> None:
         self._output = output
@@ -48,7 +62,7 @@ class SoundTrack:
         import av
 
         if self._is_lossy:
-            self._output.mux(self.stream.encode(as_frame(block, self._spec.rate, self._spec.layout, position)))
+            self._output.mux(encoded(self.stream, as_frame(block, self._spec.rate, self._spec.layout, position)))
             return
         packet = av.Packet(self._spec.encoded(block, big_endian=False))
         packet.stream = self.stream
@@ -60,4 +74,4 @@ class SoundTrack:
 
     def finish(self) -> None:
         if self._is_lossy:
-            self._output.mux(self.stream.encode(None))
+            self._output.mux(encoded(self.stream, None))
