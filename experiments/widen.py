@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from speechdq.methods.learned.model import SHIPPED_PATH, Model
+from speechdq.methods.learned.model import GENERAL, SHIPPED_PATHS, Model
 
 WIDTHS = ("trunk", "channels", "hidden", "fine_hidden")
 # How uneven the shares are, in deviations of the layer's weights. Much more would bury what the layer has learned.
@@ -48,7 +48,7 @@ def shared_out(weight: np.ndarray, times: int, rng: np.random.Generator) -> np.n
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("output", type=Path, help="the wider model's file")
-    parser.add_argument("--model", type=Path, default=SHIPPED_PATH, help="by default, the shipped one")
+    parser.add_argument("--model", type=Path, default=SHIPPED_PATHS[GENERAL], help="by default, the shipped one")
     parser.add_argument("--times", type=int, choices=range(2, 9), default=3, help="default 3")
     options = parser.parse_args()
     wide = widened(Model.load(options.model), options.times, np.random.default_rng(0))

@@ -110,10 +110,14 @@ def test_a_version_3_table_is_resumed_and_extended_with_no_row_lost(sweep):
     stored = read_table(table)
     computed = []
     settings |= {"laws": ["clipped", "g711-alaw", "saturated"], "sdrs": [7], "metrics": ["snr", "si_sdr"]}
-    speechdq.evaluate(corpus, methods=["quantized", "learned"], progress=lambda *_: computed.append(1), **settings)
-    assert (len(stored), len(computed)) == (8, 4)
-    earlier = [row for row in read_table(table) if row["law"] != "saturated"]
-    assert earlier == [row | {"format_version": FORMAT_VERSION} for row in stored]
+    with pytest.warns(UserWarning, match="kept as learned-0.4"):
+        speechdq.evaluate(corpus, methods=["quantized", "learned"], progress=lambda *_: computed.append(1), **settings)
+    # Clipping has a model of its own now, so only those rows are computed again.
+    assert (len(stored), len(computed)) == (8, 6)
+    rows = read_table(table)
+    for row in stored:
+        method = "learned-0.4" if (row["method"], row["law"]) == ("learned", "clipped") else row["method"]
+        assert row | {"format_version": FORMAT_VERSION, "method": method} in rows
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -125,7 +125,8 @@ class StreamDecoder:
                 )
             self._shape = audio.shape[1:]
             self._start_afresh(math.prod(self._shape))
-        return self._pushed([list(audio.reshape(len(audio), -1).T)])
+        # The samples are held for a while, and a sound card's callback fills the same buffer again.
+        return self._pushed([list(audio.reshape(len(audio), -1).T.copy())])
 
     def lost(self, samples: int) -> np.ndarray:
         """Say that a packet of so many samples will not come. It stays silent, and all after it stays in time.
@@ -151,8 +152,7 @@ class StreamDecoder:
         options = self._options
         self._source = LiveSource("the stream", self._rate, replace(options.read_options, channels=channels))
         self._plan = plan_for(self._source, options, self._quantizer)
-        method = options.chosen_method
-        self._pipeline = Pipeline(channels_of(self._plan, method), method, Mixer(options.strength))
+        self._pipeline = Pipeline(channels_of(self._plan, options.chosen_method), Mixer(options.strength))
         self._resampler = Resampler(self._rate, self._output_rate, channels)
         self._limiter = PeakHold(self._output_rate) if self._plan.raises_peaks and not self._keeps_level else None
         self._has_begun = False

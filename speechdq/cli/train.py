@@ -30,12 +30,15 @@ def train(
     sounds: Annotated[
         Path | None, Option(metavar="DIR", help="A folder tree of other sounds, such as music and effects.")
     ] = None,
+    task: Annotated[
+        str, Option(metavar="NAME", help="What to repair: general, or only the overload of full-resolution audio.")
+    ] = "general",
     minutes: Annotated[float, Option(metavar="M", help="The time budget, over all resumed runs.")] = 120,
     steps: Annotated[
         int | None, Option(metavar="N", help="A budget in steps instead, for a repeatable result.")
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="Seeds the weights and the examples.")] = 0,
-    fine_tune: Annotated[bool, Option("--fine-tune", help="Start from the shipped model.")] = False,
+    fine_tune: Annotated[bool, Option("--fine-tune", help="Start from the shipped model for the task.")] = False,
     model: Annotated[Path | None, Option(metavar="FILE", help="Start from this model.")] = None,
     peak_rate: Annotated[
         float | None, Option(metavar="R", help="The highest learning rate.  [default: 0.0013; 0.0002 from a model]")
@@ -51,8 +54,9 @@ def train(
     """Train the learned prior on your own speech, or fine-tune it."""
     from speechdq._support.validation import as_jobs, check_choice, check_integer, check_number
     from speechdq.methods.learned.design import SIZES, Design
-    from speechdq.methods.learned.model import Model, shipped_model
+    from speechdq.methods.learned.model import SHIPPED_PATHS, Model, shipped_model
 
+    check_choice("task", task, SHIPPED_PATHS)
     check_number("minutes", minutes, 1e-3, 1e6)
     if steps is not None:
         check_integer("steps", steps, 1, 10**9)
@@ -76,7 +80,7 @@ def train(
     if model:
         start = Model.load(model)
     elif fine_tune:
-        start = shipped_model()
+        start = shipped_model(task)
     last_shown = None
     with console.progress_bar("training") as bar:
 
@@ -91,6 +95,7 @@ def train(
             folder,
             output,
             minutes=minutes,
+            task=task,
             steps=steps,
             seed=seed,
             start=start,

@@ -7,12 +7,11 @@ the output <--redo each edit------------------------------------- any high-pass 
 import numpy as np
 
 from speechdq._support.buffers import Chunker, StreamBuffer
+from speechdq.decoding.bypass import Bypass
 from speechdq.decoding.overload import OverloadStage
 from speechdq.decoding.plan import Plan
 from speechdq.decoding.silence import Silence
-from speechdq.detection.classifier.rounding import Rounding, window_length
-from speechdq.detection.edits.base import EditStage
-from speechdq.detection.edits.chunked import InChunks
+from speechdq.decoding.stage import Stage
 from speechdq.detection.survey import UNIT_OF_16_BITS
 from speechdq.methods.base import Method
 from speechdq.quantization.cells import NO_CELLS, Cells
@@ -26,13 +25,13 @@ class Channel:
 
     Attributes:
         rate: that of its cells.
-        is_active: whether there is anything to restore.
+        method: what restores them; None if there is nothing to restore.
         changes_restored: whether ``output`` does more to the method's samples than to pass or to silence them.
     """
 
-    def __init__(self, rate: float, *, is_active: bool = True) -> None:
+    def __init__(self, rate: float, method: Method | None) -> None:
         self.rate = rate
-        self.is_active = is_active
+        self.method = method
         self.changes_restored = False
 
     def cells(self, block: np.ndarray | Cells, *, last: bool) -> Cells:
@@ -46,7 +45,7 @@ class Channel:
 def channels_of(plan: Plan, method: Method, *, in_excerpts: bool = True) -> list[Channel]:
     """``in_excerpts`` lets them leave out the cells that are exact and far from any open one."""
     return [
-        _Restored(plan, number, method, in_excerpts) if is_active else Channel(plan.source.rate, is_active=False)
+        _Restored(plan, number, method, in_excerpts) if is_active else Channel(plan.source.rate, method=None)
         for number, is_active in enumerate(plan.active)
     ]
 
@@ -61,14 +60,19 @@ class _Restored(Channel):
         self._is_streamed = plan.is_streamed
 
         rate: float = plan.source.rate
-        self._stages: list[EditStage] = []
+        self._stages: list[Stage] = []
         for edit in detection.edits:
+            # It brings in SciPy's image filters, which most files can do without.
+            from speechdq.decoding.upsampling import UpsamplingStage
+
             # Silence may have come before an edit, or after it.
-            self._stages += [Silence(self._coding, rate), edit.stage()]
-            rate = edit.rate_before
-        super().__init__(rate)
+            self._stages += [Silence(self._coding, rate), UpsamplingStage(edit)]
+            rate = edit.source_rate
+        if not detection.has_coding:
+            method = method.for_overload()
+        super().__init__(rate, method)
         if detection.rounding:
-            self._stages.append(_bypassing(detection.rounding))
+            self._stages.append(Bypass(detection.rounding))
         self._silence = Silence(self._coding, rate, waits=not plan.is_streamed)
         if detection.has_coding and not plan.source.holds_cells:
             self._stages.append(self._silence)
@@ -120,19 +124,3 @@ class _Restored(Channel):
         for stage in reversed(self._stages):
             restored = stage.redo(restored, last=last)
         return restored if self._highest is None else restored.clip(-1, self._highest)
-
-
-def _bypassing(rounding: Rounding) -> EditStage:
-    """Synthetic windows, such as a beep between words, come out as they went in, whatever a method makes of them."""
-
-    window = window_length(rounding.rate)
-    was_rounded = rounding.is_mostly_rounded
-
-    def where_rounded(levels: np.ndarray, _: np.ndarray, restored: np.ndarray) -> np.ndarray:
-        nonlocal was_rounded
-        is_rounded = rounding.is_rounded(levels, was_rounded=was_rounded)
-        was_rounded = bool(is_rounded[-1])
-        return np.where(is_rounded, restored, levels)
-
-    # A chunk begins with the last window of the one before, which gets the same answer again.
-    return InChunks(lambda levels: levels, where_rounded, margin=window, margins_per_chunk=16)

@@ -35,8 +35,9 @@ def restore_cells(cells: Cells, sample_rate: int, method: Method, *, jobs: int =
     """The signal within these cells, shaped like them."""
     channels = checked_cells(cells)
     blocks = _in_blocks(channels, block_length(len(channels)))
+    methods = [method.for_overload() if _is_only_clipped(own) else method for own in channels]
     with open_team(jobs) as team:
-        pipeline = Pipeline([Channel(sample_rate) for _ in channels], method, Mixer(strength=1), team=team)
+        pipeline = Pipeline([Channel(sample_rate, one) for one in methods], Mixer(strength=1), team=team)
         return gathered(chain(map(pipeline.push, blocks), pipeline.flush()), np.shape(cells.level))
 
 
@@ -68,6 +69,10 @@ def checked_cells(cells: Cells) -> list[Cells]:
     checked = Cells(level, lower, upper, float(dither.flat[0]) if has_one_dither else dither, nominal_width)
     columns = checked.mapped(lambda values: values.reshape(len(level), -1))
     return [_completed(columns[:, channel]) for channel in range(columns.level.shape[1])]
+
+
+def _is_only_clipped(cells: Cells) -> bool:
+    return bool(np.all(cells.is_fixed | (cells.open_side != 0)))
 
 
 def _in_blocks(channels: list[Cells], length: int) -> Iterator[list[Cells]]:

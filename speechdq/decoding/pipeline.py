@@ -36,7 +36,6 @@ class Pipeline:
     def __init__(
         self,
         channels: Sequence[Channel],
-        method: Method,
         mixer: Mixer,
         *,
         unit: float = 0.0,
@@ -47,21 +46,23 @@ class Pipeline:
         self._mixer = mixer
         self._decoders = {
             number: ChannelDecoder(
-                method,
+                channel.method,
                 round(channel.rate),
                 unit=0.0 if channel.changes_restored else unit,
                 team=team,
                 count_done=count_done,
             )
             for number, channel in enumerate(channels)
-            if channel.is_active
+            if channel.method
         }
         self._outputs = [StreamBuffer.of_samples() for _ in channels]
         self._no_block: Block | None = None
 
     def push(self, block: Block, *, is_last: bool = False) -> np.ndarray:
         """``is_last`` is a hint. What the channels hold back then joins this block, and so keeps all cores busy."""
-        self._mixer.expect(np.column_stack([own.level if isinstance(own, Cells) else own for own in block]))
+        levels = [own.level if isinstance(own, Cells) else own for own in block]
+        # Many blocks may be under way, so one channel is not copied.
+        self._mixer.expect(np.column_stack(levels) if len(levels) > 1 else levels[0][:, None])
         self._no_block = [own[:0] for own in block]
         cells = [channel.cells(own, last=is_last) for channel, own in zip(self._channels, block, strict=True)]
         return self._frames(cells, is_flushing=False)
@@ -107,7 +108,7 @@ def restored(
         jobs = 1
     with open_team(jobs) as team:
         mixer = mixer or mixer_for(plan, options.strength)
-        pipeline = Pipeline(channels, method, mixer, unit=unit, team=team, count_done=shares.count_cells)
+        pipeline = Pipeline(channels, mixer, unit=unit, team=team, count_done=shares.count_cells)
         yield from (shares.count_frames(pipeline.push(block, is_last=is_last)) for block, is_last in marked)
         yield from map(shares.count_frames, pipeline.flush())
 
@@ -135,12 +136,12 @@ class _Shares:
         # A stream has no length.
         self._progress = progress if plan.source.frames else None
         pairs = zip(plan.detections, channels, strict=True)
-        self._goes_by_cells = all(found.has_coding for found, channel in pairs if channel.is_active)
+        self._goes_by_cells = all(found.has_coding for found, channel in pairs if channel.method)
 
     @cached_property
     def _cell_count(self) -> float:
         source = self._plan.source
-        return source.frames / source.rate * sum(channel.rate for channel in self._channels if channel.is_active)
+        return source.frames / source.rate * sum(channel.rate for channel in self._channels if channel.method)
 
     def count_cells(self, count: int) -> None:
         if self._progress and self._goes_by_cells:

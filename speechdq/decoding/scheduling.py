@@ -1,4 +1,4 @@
-"""Passing whole hops of one channel through a method, a batch at a time. ``lanes`` does it in several threads."""
+"""Passing whole hops of one channel through a method, a batch at a time. ``workers`` does it in several threads."""
 
 from collections.abc import Callable
 from itertools import pairwise

@@ -6,8 +6,8 @@ It needs no search, and is part of every history.
 import numpy as np
 
 from speechdq._support.buffers import Piece, StreamBuffer
+from speechdq.decoding.stage import Stage
 from speechdq.detection.codings.base import Coding
-from speechdq.detection.edits.base import EditStage
 from speechdq.quantization.cells import Cells
 
 # So long a run of zeros is silence, however it began. It is less than any method's usual lookahead.
@@ -18,7 +18,7 @@ _SHORTEST_RUN = 16
 _LEAST_BRIDGED_LEAP = 2
 
 
-class Silence(EditStage):
+class Silence(Stage):
     """
     Args:
         waits: whether to hold samples back until it is known how long their silence is.

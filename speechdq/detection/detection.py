@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from speechdq.detection.codings.base import Coding, NoCoding
 from speechdq.detection.codings.hiss import Hiss
-from speechdq.detection.edits.base import Edit
+from speechdq.detection.edits.upsampling import Upsampling
 from speechdq.detection.overload.finding import Overload
 from speechdq.detection.words import percent
 from speechdq.quantization.quantizer import Quantizer
@@ -43,7 +43,7 @@ class Detection:
 
     coding: Coding
     # The last that was made comes first.
-    edits: tuple[Edit, ...] = ()
+    edits: tuple[Upsampling, ...] = ()
     confidence: str = "certain"
     levels_used: int = 0
     remarks: tuple[str, ...] = ()
@@ -80,13 +80,13 @@ class Detection:
         return getattr(self.coding, "segments", None) or None
 
     @property
-    def upsampling(self) -> Edit | None:
-        """The first edit that raised the rate."""
-        return next((edit for edit in reversed(self.edits) if edit.is_history and edit.raises_rate), None)
+    def upsampling(self) -> Upsampling | None:
+        """The first that was made."""
+        return next((edit for edit in reversed(self.edits) if edit.is_history), None)
 
     @property
     def source_rate(self) -> float | None:
-        return self.upsampling.rate_before if self.upsampling else None
+        return self.upsampling.source_rate if self.upsampling else None
 
     @property
     def hiss(self) -> Hiss | None:
@@ -111,11 +111,9 @@ class Detection:
             high_pass = self.overload.high_pass
             return f"too loud, later filtered below {high_pass.corner_hz:.0f} Hz" if high_pass else "too loud"
         words = str(self.coding)
-        made = " and ".join(str(edit) for edit in reversed(self.edits) if edit.is_history)
-        if not made:
-            return words
         if not self.upsampling:
-            return f"{words}, later {made}"
+            return words
+        made = " and ".join(str(edit) for edit in reversed(self.edits) if edit.is_history)
         later = f"at {self.source_rate:,g} Hz, later {made}"
         name, _, details = words.partition(", ")
         if not details or "takes:" in name:

@@ -9,7 +9,7 @@ from speechdq.detection.codings.base import Coding, NoCoding, Proposal
 from speechdq.detection.codings.grids.coding import OnGrids
 from speechdq.detection.description_length import LEAST_MARGIN_BITS
 from speechdq.detection.detection import Detection
-from speechdq.detection.edits.base import Edit, EditProposal
+from speechdq.detection.edits.upsampling import EditProposal, Upsampling
 from speechdq.detection.hints import Hints
 from speechdq.detection.survey import Survey
 from speechdq.errors import ParameterError
@@ -44,7 +44,7 @@ class History:
     """
 
     coding: Coding
-    edits: tuple[Edit, ...]
+    edits: tuple[Upsampling, ...]
     survey: Survey
     saved_bits: float
     share: float
@@ -76,7 +76,7 @@ class Selected(NamedTuple):
 class _Level:
     """The file's signal, or one before some edits, and the searches that it has had."""
 
-    def __init__(self, survey: Survey, edits: tuple[Edit, ...] = (), saved_bits: float = 0.0) -> None:
+    def __init__(self, survey: Survey, edits: tuple[Upsampling, ...] = (), saved_bits: float = 0.0) -> None:
         self.survey = survey
         self.edits = edits
         self.saved_bits = saved_bits

@@ -53,6 +53,10 @@ class Method(ABC):
 
     name: ClassVar[str]
 
+    def for_overload(self) -> "Method":
+        """The one to use where each sample is either exact or cut off."""
+        return self
+
     @abstractmethod
     def schedule(self, sample_rate: int) -> Schedule:
         """How its processors must be fed at this rate."""

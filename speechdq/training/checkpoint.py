@@ -31,6 +31,8 @@ _WEIGHT_DECAY = 0.02
 # What torch, or building a network from the contents, raises for a file that is damaged or of another kind.
 _READING_ERRORS = (OSError, RuntimeError, EOFError, LookupError, TypeError, ValueError, pickle.UnpicklingError)
 
+Recipe = dict[str, float | str]
+
 
 @dataclass
 class Status:
@@ -62,14 +64,14 @@ class Status:
 class Run:
     """All that a checkpoint holds, and the device that it is on. ``recipe`` is what must stay the same to resume."""
 
-    recipe: dict[str, float]
+    recipe: Recipe
     network: Network
     optimizer: Soap
     status: Status
     device: Device
 
     @classmethod
-    def of(cls, recipe: dict[str, float], network: Network, device: Device) -> Run:
+    def of(cls, recipe: Recipe, network: Network, device: Device) -> Run:
         """A run that has taken no step. The trainer sets the learning rate before each."""
         network.to(device.place)
         optimizer = Soap(network.parameters(), lr=0.0, weight_decay=_WEIGHT_DECAY)
@@ -88,7 +90,7 @@ class Run:
             torch.save(stored, stream)
 
     @classmethod
-    def load(cls, path: Path, recipe: dict[str, float], start: Model | Design, device: Device) -> Run:
+    def load(cls, path: Path, recipe: Recipe, start: Model | Design, device: Device) -> Run:
         """The run in a checkpoint. ``start`` is what it was started from.
 
         Raises:

@@ -11,15 +11,13 @@ from speechdq.quantization.cells import Cells
 from speechdq.training.chance import happens, pick
 from speechdq.training.corpus import FULL_BAND_RATE, Corpus
 from speechdq.training.crops import Crop, draw_other, draw_speech
-from speechdq.training.histories import coarsely_quantized, draw_history
 from speechdq.training.observation import Observation
+from speechdq.training.tasks import Task
 
 # 1.28 s, a little more than the network's memory.
 BLOCKS_PER_CROP = 80
-RATE_SHARES = {16_000: 0.66, 8_000: 0.18, 11_025: 0.04, 22_050: 0.04, 32_000: 0.01, 44_100: 0.045, 48_000: 0.025}
 
 # Little speech reaches the top bands of the highest rates, so other sounds must teach those.
-_OTHER_SOUND_SHARE = 0.08
 _FULL_BAND_OTHER_SOUND_SHARE = 0.22
 # Half the examples are turned down: by this much on average, and by 34 dB at most.
 _MEAN_ATTENUATION_DB = 6
@@ -67,26 +65,28 @@ class _Example:
     outer_share: float
 
 
-def draw_batch(speech: Corpus, size: int, rng: np.random.Generator, *, others: Corpus | None = None) -> Batch:
+def draw_batch(
+    task: Task, speech: Corpus, size: int, rng: np.random.Generator, *, others: Corpus | None = None
+) -> Batch:
     """``size`` examples at one random rate. ``others`` holds recordings that are not speech."""
-    rate = pick(RATE_SHARES, rng)
+    rate = pick(task.rate_shares, rng)
     hop = hop_length(rate)
     length = BLOCKS_PER_CROP * hop
-    other_share = _FULL_BAND_OTHER_SOUND_SHARE if rate > FULL_BAND_RATE else _OTHER_SOUND_SHARE
+    other_share = _FULL_BAND_OTHER_SOUND_SHARE if rate > FULL_BAND_RATE else task.other_sound_share
 
     examples = []
     for is_speech in rng.random(size) > other_share:
         crop = draw_speech(speech, others, length, rate, rng) if is_speech else draw_other(others, length, rate, rng)
-        examples.append(_draw_example(crop, is_speech, rate, rng))
+        examples.append(_draw_example(task, crop, is_speech, rate, rng))
     return _batch_of(examples, hop)
 
 
-def _draw_example(crop: Crop, is_speech: bool, rate: int, rng: np.random.Generator) -> _Example:
+def _draw_example(task: Task, crop: Crop, is_speech: bool, rate: int, rng: np.random.Generator) -> _Example:
     """The crop at a random level, after a random history."""
     sound = crop.samples
     gain = _draw_gain(sound, rng)
-    takes_any_history = is_speech or happens(0.5, rng)
-    history = draw_history(rate, rng) if takes_any_history else coarsely_quantized
+    draw_history = task.history_of_speech if is_speech else task.history_of_other_sound
+    history = draw_history(rate, rng)
     clean, cells = history(gain * sound, rng)
 
     # The history may have changed the level too, so the whole change is measured.

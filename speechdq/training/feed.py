@@ -12,6 +12,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from speechdq.training.corpus import Corpus
 from speechdq.training.examples import Batch, draw_batch
+from speechdq.training.tasks import Task
 
 # One for each of two cores.
 BATCHES_PER_STEP = 2
@@ -26,8 +27,9 @@ class Order(NamedTuple):
 
 @dataclass(frozen=True)
 class BatchDataset(Dataset[Batch]):
-    """What training draws its examples from: speech, perhaps recordings of other sounds, and a seed."""
+    """What training draws its examples from: a task, speech, perhaps other sounds, and a seed."""
 
+    task: Task
     speech: Corpus
     others: Corpus | None
     seed: int
@@ -38,7 +40,7 @@ class BatchDataset(Dataset[Batch]):
         rng = np.random.default_rng([self.seed, *order])
         even_size, left_over = divmod(self.examples_per_step, BATCHES_PER_STEP)
         size = even_size + 1 if order.number < left_over else even_size
-        return draw_batch(self.speech, size, rng, others=self.others)
+        return draw_batch(self.task, self.speech, size, rng, others=self.others)
 
 
 class ThreadFeed:

@@ -17,12 +17,12 @@ from speechdq.quantization.cells import Cells
 from speechdq.quantization.g711 import G711_LAWS, g711
 from speechdq.quantization.laws import DOUBTFUL_DITHER, level_table, mid_riser, uniform_grid
 from speechdq.quantization.quantizer import Quantizer
-from speechdq.training.blurred_clipping import behind_high_pass, blurred
 from speechdq.training.chance import happens, log_uniform, pick, sometimes
 from speechdq.training.corpus import FULL_BAND_RATE
 from speechdq.training.crops import TELEPHONE_RATE
 from speechdq.training.degraded import Degraded, History, overdriven
 from speechdq.training.lost_grids import hissing
+from speechdq.training.overloads import behind_high_pass, blurred, draw_rails, exactly_clipped
 from speechdq.training.trellis import encode_ahead
 
 _BITS_SHARES = {
@@ -48,12 +48,13 @@ _LONGEST_CLICK = 3
 
 def draw_history(rate: int, rng: np.random.Generator) -> History:
     """Each history is likeliest at the rates where real files have it. Plain quantization takes what is left."""
+    clipped_share = log_uniform(0.004, 0.35, rng)
     shares: dict[History, float] = {
         adpcm: 0.38 if rate == TELEPHONE_RATE else 0.10,
         clipped: 0.11,
         partial(hissing, rate=rate): 0.25 if rate in _EIGHT_BIT_RATES else 0.05,
-        partial(blurred, rate=rate): 0.3 if rate > FULL_BAND_RATE else 0.07,
-        partial(behind_high_pass, rate=rate): 0.06 if rate > FULL_BAND_RATE else 0.03,
+        partial(blurred, rate=rate, clipped_share=clipped_share): 0.3 if rate > FULL_BAND_RATE else 0.07,
+        partial(behind_high_pass, rate=rate, clipped_share=clipped_share): 0.06 if rate > FULL_BAND_RATE else 0.03,
         uneven: 0.035,
         interrupted: 0.035,
         doubtful: 0.025,
@@ -113,24 +114,16 @@ def clipped(clean: np.ndarray, rng: np.random.Generator) -> Degraded:
     """Up to 80 % of the samples, and as little as 0.5 %: a file's share varies over its stretches."""
     is_heavy = happens(0.25, rng)
     clipped_share = rng.uniform(0.25, 0.8) if is_heavy else log_uniform(0.005, 0.3, rng)
-    loud = overdriven(clean, clipped_share=clipped_share)
-
-    rails = np.array([-1.0, 1.0])
-    is_symmetric = happens(0.6, rng)
-    if not is_symmetric:
-        rails *= rng.uniform(0.6, 1, 2)
-
     has_no_grid = happens(0.4, rng)
     if has_no_grid:
-        floor, ceiling = rails
-        clipping = Rails(floor, ceiling, span=ceiling - floor)
-        return Degraded(loud, clipping.exact_cells(loud.clip(floor, ceiling)))
+        return exactly_clipped(clean, rng, clipped_share=clipped_share)
 
+    loud = overdriven(clean, clipped_share=clipped_share)
     if happens(0.65, rng):
         quantizer = uniform_grid(_EIGHT_BIT_STEP, dither=happens(0.25, rng))
     else:
         quantizer = _draw_quantizer(rng, fewest_bits=4)
-    floor, ceiling = quantizer.quantize(rails)
+    floor, ceiling = quantizer.quantize(draw_rails(rng))
     samples = _quantize(loud, quantizer, rng).clip(floor, ceiling)
     clipping = Rails(floor, ceiling, span=ceiling - floor)
     return Degraded(loud, clipping.opened(quantizer.cells(samples), samples))

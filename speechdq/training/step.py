@@ -12,6 +12,7 @@ from speechdq.training.corpus import Corpus
 from speechdq.training.examples import Batch, draw_batch
 from speechdq.training.feed import BATCHES_PER_STEP, Feed
 from speechdq.training.loss import batch_loss
+from speechdq.training.tasks import Task
 
 _VALIDATION_BATCHES = 6
 _EXAMPLES_PER_VALIDATION_BATCH = 7
@@ -45,10 +46,10 @@ def _gradients(run: Run, batch: Batch) -> list[Tensor]:
     return [gradient * (scale / BATCHES_PER_STEP) for gradient in gradients]
 
 
-def validation_batches(speech: Corpus) -> list[Batch]:
+def validation_batches(task: Task, speech: Corpus) -> list[Batch]:
     """The same examples whatever the run's seed, so that runs can be compared."""
     rng = np.random.default_rng(0)
-    return [draw_batch(speech, _EXAMPLES_PER_VALIDATION_BATCH, rng) for _ in range(_VALIDATION_BATCHES)]
+    return [draw_batch(task, speech, _EXAMPLES_PER_VALIDATION_BATCH, rng) for _ in range(_VALIDATION_BATCHES)]
 
 
 def validate(run: Run, batches: list[Batch], pool: Executor) -> None:

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from speechdq._support.files import check_writable
 from speechdq.errors import ModelError
 from speechdq.methods.learned.design import SIZES, Design
-from speechdq.methods.learned.model import Model
-from speechdq.training.checkpoint import Run, Status
+from speechdq.methods.learned.model import GENERAL, Model
+from speechdq.training.checkpoint import Recipe, Run, Status
 from speechdq.training.collapse import MOST_COLLAPSES_IN_A_ROW, Fallback
 from speechdq.training.corpus import Corpus
 from speechdq.training.devices import CPU, Device
@@ -23,6 +23,7 @@ from speechdq.training.feed import BATCHES_PER_STEP, BatchDataset, Feed, Process
 from speechdq.training.network import Network
 from speechdq.training.process import interruptions_held, tune_process, tune_thread
 from speechdq.training.step import take_step, validate, validation_batches
+from speechdq.training.tasks import TASKS
 
 # Fine-tuning takes smaller steps, so as to keep what the model already knows.
 _PEAK_LEARNING_RATE = 1.3e-3
@@ -48,6 +49,7 @@ def train(
     output: Path,
     *,
     minutes: float,
+    task: str = GENERAL,
     steps: int | None = None,
     seed: int = 0,
     start: Model | Design = SIZES["small"],
@@ -64,6 +66,7 @@ def train(
         folder: a folder tree of clean speech, at any rates.
         output: the model file to write. Until then, a checkpoint is kept beside it.
         minutes: the time budget, over all resumed runs. The learning rate reaches zero with it.
+        task: which damage the examples have; one of ``TASKS``.
         steps: a budget in steps instead, which makes the result independent of the machine's speed.
         seed: fixes the starting weights and the examples.
         start: a model to fine-tune, or a design to start from random weights.
@@ -88,14 +91,14 @@ def train(
     speech, held_out_speech = Corpus.read(folder).split()
     others = None if sounds is None else Corpus.read(sounds)
     usual_batch = _BATCH_ON_GPU if device.is_gpu else _BATCH_ON_CPU
-    material = BatchDataset(speech, others, seed, batch or usual_batch)
+    material = BatchDataset(TASKS[task], speech, others, seed, batch or usual_batch)
 
     tune_process()
     torch.manual_seed(seed)
     checkpoint = checkpoint_path(output)
     run = _open_run(checkpoint, _recipe(material, start, peak_rate), start, device)
     status = run.status
-    held_out = validation_batches(held_out_speech)
+    held_out = validation_batches(material.task, held_out_speech)
     usual_peak_rate = _FINE_TUNING_LEARNING_RATE if isinstance(start, Model) else _PEAK_LEARNING_RATE
     peak_learning_rate = peak_rate or usual_peak_rate
 
@@ -156,14 +159,16 @@ def _runs_behind(start: Model | Design) -> list[dict[str, Any]]:
     return [*latest.pop("earlier_runs", []), latest]
 
 
-def _recipe(material: BatchDataset, start: Model | Design, peak_rate: float | None) -> dict[str, float]:
+def _recipe(material: BatchDataset, start: Model | Design, peak_rate: float | None) -> Recipe:
     """Enough about a run's data and settings to tell its checkpoint from another run's."""
-    recipe: dict[str, float] = {
+    recipe: Recipe = {
         "seed": material.seed,
         "fine_tuned": isinstance(start, Model),
         "speakers": len(material.speech.speakers),
         "speech_seconds": round(material.speech.seconds.sum()),
     }
+    if material.task.name != GENERAL:
+        recipe["task"] = material.task.name
     if material.others is not None:
         recipe["sound_seconds"] = round(material.others.seconds.sum())
     if peak_rate:
@@ -175,7 +180,7 @@ def _recipe(material: BatchDataset, start: Model | Design, peak_rate: float | No
     return recipe
 
 
-def _open_run(checkpoint: Path, recipe: dict[str, float], start: Model | Design, device: Device) -> Run:
+def _open_run(checkpoint: Path, recipe: Recipe, start: Model | Design, device: Device) -> Run:
     if checkpoint.exists():
         return Run.load(checkpoint, recipe, start, device)
     return Run.of(recipe, Network.of(start) if isinstance(start, Model) else Network(start), device)

@@ -10,7 +10,7 @@ import speechdq
 from speechdq.api.keywords import FileKeywords
 from speechdq.decoding.options import FileOptions
 from speechdq.quantization.g711 import g711
-from tests.helpers import snr, telephone
+from tests.helpers import RATE, snr, speech, telephone
 
 MU_LAW = g711("g711-mulaw")
 
@@ -47,3 +47,18 @@ def test_what_follows_a_lost_packet_stays_in_time():
 def test_type_checkers_know_every_option_by_its_own_type():
     options = {field.name: field.type for field in fields(FileOptions) if field.name != "houdini_start"}
     assert FileKeywords.__annotations__ == options
+
+
+def test_a_caller_may_fill_the_same_buffer_again_and_again():
+    blocks = speechdq.quantize(np.r_[np.zeros(3200), speech()[:12_800]], 4).reshape(-1, 160)
+    buffer = np.empty(160)
+
+    def reused(block):
+        buffer[:] = block
+        return buffer
+
+    def streamed(prepared):
+        decoder = speechdq.StreamDecoder(RATE, 4, strength=0.5)
+        return np.concatenate([*(decoder.process(prepared(block)) for block in blocks), decoder.flush()])
+
+    np.testing.assert_array_equal(streamed(reused), streamed(np.copy))

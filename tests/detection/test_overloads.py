@@ -7,6 +7,8 @@ import soxr
 
 import speechdq
 from experiments.recorders import FAMILIES, run_case
+from speechdq.detection.overload.rise import rise_of_tops
+from speechdq.detection.overload.tops import Marked
 from tests.helpers import CLEAN, RATE, ffmpeg, need, read_by, snr, sox, speech, without_offset
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -128,3 +130,23 @@ def test_a_synthetic_sound_before_clean_speech_is_no_overload(cli, sound):
         assert cli("inspect", name, "--json").json[0]["clipped"] == 0
         assert "wrapped" not in cli("inspect", name).out
         assert "restored by" not in cli("decode", name).out
+
+
+def test_a_second_clipping_does_not_hide_a_high_pass(cli, loud):
+    sox("-D", "a.wav", "h.wav", "highpass", 90)
+    corner_hz = int(cli("inspect", "h.wav").out.partition("filtered below ")[2].split()[0])
+    assert corner_hz == pytest.approx(90, rel=0.1)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 48000])
+def test_tops_that_were_cut_off_rise_and_round_ones_do_not(rate):
+    loud = 1.6 * soxr.resample(without_offset("0890"), RATE, rate)
+    is_top = (np.abs(loud) > 1).astype(float)
+    cut, whole = (rise_of_tops([Marked(samples, rate, is_top)]) for samples in (loud.clip(-1, 1), loud))
+    assert whole < 0.03 < 0.06 < cut
+
+
+@pytest.mark.parametrize("attack_ms", [1, 5])
+def test_a_limiter_is_no_overload(cli, loud, attack_ms):
+    ffmpeg("-i", "clean.wav", "-af", f"volume=4,alimiter=limit=0.9:level=0:attack={attack_ms}", "limited.wav")
+    assert cli("inspect", "limited.wav", "--json").json[0]["clipped"] == 0

@@ -10,8 +10,9 @@ from scipy import optimize, signal
 import speechdq
 from speechdq._support.runs import Runs
 from speechdq.detection.overload import curve_fitting
+from speechdq.detection.overload.curve import Curve
 from speechdq.detection.overload.high_pass import TiltedTops, fitted_high_pass
-from tests.helpers import RATE, snr, without_offset, write_16_bits
+from tests.helpers import RATE, ffmpeg, snr, without_offset, write_16_bits
 
 CURVES = {
     "tanh": np.tanh,
@@ -65,3 +66,19 @@ def test_a_high_pass_follows_from_the_tops_even_if_some_are_wrong(order, corner_
     is_marked = np.abs(loud) > np.where(np.arange(len(loud)) % 4000 < 1000, 0.5, 1)
     found = fitted_high_pass([TiltedTops(filtered, RATE, Runs.of(is_marked))])
     assert (found.order, found.corner_hz) == (order, pytest.approx(corner_hz, rel=0.04))
+
+
+def test_the_strength_is_that_of_the_curve_also_behind_a_codec(cli):
+    write_16_bits("in.wav", 0.9 * np.tanh(4 * without_offset("0890")), RATE)
+    ffmpeg("-i", "in.wav", "-b:a", "48k", "in.m4a")
+    plain, coded = (
+        cli("inspect", name, "--json").json[0]["found"][0]["saturated"]["db"] for name in ("in.wav", "in.m4a")
+    )
+    assert plain == pytest.approx(20 * np.log10(4), abs=2)
+    assert 3 < coded < plain
+
+
+def test_a_stray_mark_at_zero_opens_no_cell():
+    recorded = np.linspace(-1, 1, 9)
+    curve = Curve(recorded, recorded + recorded**3 / 10, saved_db=1)
+    assert curve.openings(np.array([0.0, 0.01, 0.8]), is_marked=True).places.tolist() == [2]

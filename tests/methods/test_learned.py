@@ -14,10 +14,11 @@ from speechdq.errors import ModelError
 from speechdq.methods import Learned
 from speechdq.methods.learned import stage
 from speechdq.methods.learned.cell_step import consult_cells
-from speechdq.methods.learned.model import SHIPPED_PATH, shipped_model
+from speechdq.methods.learned.model import GENERAL, SHIPPED_PATHS, shipped_model
 from speechdq.methods.learned.pauses import PauseFade
 from tests.helpers import RATE, snr, speech, without_offset
 
+SHIPPED_PATH = SHIPPED_PATHS[GENERAL]
 # Mean gain in dB over the five clips, none of which the model was trained on.
 PINNED_GAINS = {
     ("uniform", 2): 9.90,
@@ -177,7 +178,7 @@ def altered_model(path, header=None, **weights):
 
 
 def test_model_files(tmp_path):
-    assert SHIPPED_PATH.stat().st_size <= 5_000_000
+    assert sum(path.stat().st_size for path in SHIPPED_PATHS.values()) <= 5_000_000
     assert repr(Learned(model=altered_model(tmp_path / "same.npz"))) == repr(Learned())
     (tmp_path / "cut.npz").write_bytes(SHIPPED_PATH.read_bytes()[:5000])
     for path, complaint in (

@@ -12,6 +12,7 @@ import speechdq
 from speechdq.methods.learned.design import SIZES, Design
 from speechdq.methods.learned.model import Model, shipped_model
 from speechdq.training.corpus import Corpus
+from speechdq.training.tasks import TASKS
 from tests.helpers import RATE, snr, speech
 
 torch = pytest.importorskip("torch", reason="needs the [train] extra")
@@ -38,7 +39,9 @@ def test_a_step_leaves_no_tensor_behind_on_the_cpu(corpus):
     device = devices.Device(torch.device("meta"), is_gpu=True)
     design = Design(memories=(2, 3), trunk=8, pitch_stages=1, fine_stages=1)
     run = trainer.Run.of({}, network.Network(design), device)
-    batch = feed.BatchDataset(Corpus.read(corpus), None, seed=0, examples_per_step=2)[feed.Order(0, 0)].to(device.place)
+    batch = feed.BatchDataset(TASKS["general"], Corpus.read(corpus), None, seed=0, examples_per_step=2)[
+        feed.Order(0, 0)
+    ].to(device.place)
     with OneDeviceAtATime():
         loss.batch_loss(run.network(batch.observation, device.operations), batch).backward()
         run.optimizer.step_with(map)
@@ -48,7 +51,7 @@ def test_a_step_leaves_no_tensor_behind_on_the_cpu(corpus):
 
 
 def test_processes_draw_the_examples_that_threads_do(corpus):
-    material = feed.BatchDataset(Corpus.read(corpus), None, seed=1, examples_per_step=5)
+    material = feed.BatchDataset(TASKS["general"], Corpus.read(corpus), None, seed=1, examples_per_step=5)
     with ThreadPoolExecutor(2) as pool:
         threads = feed.ThreadFeed(material, 3, pool)
         processes = feed.ProcessFeed(material, 3, jobs=2)

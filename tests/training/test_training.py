@@ -193,3 +193,10 @@ def test_a_run_continues_from_a_model_at_a_stated_rate_and_the_model_records_eac
         return sum(np.abs(after.weights[name] - weight).sum() for name, weight in before.weights.items())
 
     assert moved(first, second) == pytest.approx(10 * moved(shipped, first), rel=0.3)
+
+
+def test_a_run_for_overload_starts_from_that_model_and_says_so(cli, corpus):
+    assert "general" in cli("train", corpus, "-o", "a.npz", "--task", "hiss").err
+    assert cli("train", corpus, "-o", "a.npz", "--task", "overload", "--fine-tune", "--steps", 1).code == 0
+    tuned = Model.load(Path("a.npz"))
+    assert tuned.task == tuned.training["earlier_runs"][-1]["task"] == "overload"

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 BANDS = 256
 """The droop is learned in this many. A steep resampler falls by 40 dB over ten of them."""
@@ -13,10 +11,6 @@ _FLAT_BANDS = 3 * BANDS // 4
 _POOLED_BANDS = BANDS // 4
 # Of the quantization noise. Restoring removes a third of that, so a mending that is wrong cannot undo its gain.
 _MOST_MENDED_SHARE = 0.2
-# In samples of the source: the span over which the treble's power is measured.
-_SPAN = 256
-# Above half the source's rate by this factor, even a short filter lets nothing through.
-_STOP_BAND = 1.15
 
 
 @dataclass(frozen=True)
@@ -41,14 +35,6 @@ class Mending:
         allowed = _MOST_MENDED_SHARE * quantization_noise
         return cls(noise, scale=(allowed / max(sound, allowed)) ** 0.5)
 
-    def given_back(self, taken: np.ndarray, file: np.ndarray, ratio: float) -> np.ndarray:
-        """Of the treble that was taken from these samples of the file."""
-        span = round(_SPAN * ratio)
-        share_of_sound = 1 - self.noise / np.maximum(uniform_filter1d(taken**2, span), self.noise + 1e-30)
-        # Sound in the stop band was put in after the filter, and has lost nothing to it.
-        is_filtered = uniform_filter1d(_stop_band(file, ratio) ** 2, 2 * span) < self.noise
-        return self.scale * share_of_sound * uniform_filter1d(is_filtered.astype(float), span).round(6) * taken
-
 
 def as_droop(correction: np.ndarray) -> np.ndarray:
     """What the filter divides by. It does not amplify, so a correction below 1 is only an error."""
@@ -59,10 +45,3 @@ def pooled(sums: np.ndarray) -> np.ndarray:
     """Sums for each band, which the flat bands share with their neighbours."""
     flat = np.convolve(sums[:_FLAT_BANDS], np.hanning(2 * _POOLED_BANDS + 1), "same")
     return np.r_[flat, sums[_FLAT_BANDS:]]
-
-
-def _stop_band(samples: np.ndarray, ratio: float) -> np.ndarray:
-    length = fft.next_fast_len(len(samples), real=True)
-    # A gentle edge rings only briefly.
-    gains = np.clip((2 * ratio * fft.rfftfreq(length) - _STOP_BAND) / 0.1, 0, 1)
-    return fft.irfft(gains * fft.rfft(samples, length), length)[: len(samples)]

@@ -10,19 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from speechdq._support.buffers import Piece
 from speechdq.detection.codings.base import Coding
 from speechdq.detection.combs import Comb, Peak, clear_combs, sounding
-from speechdq.detection.edits.base import EditProposal
-from speechdq.detection.edits.droop import BANDS, Mending, as_droop, pooled
-from speechdq.detection.edits.upsampling import Upsampling, advance, rates_to_try, spread_over, wrapped
+from speechdq.detection.edits.droop import BANDS, Mending, pooled
+from speechdq.detection.edits.upsampling import EditProposal, Upsampling, advance, rates_to_try, spread_over, wrapped
 from speechdq.detection.hints import Hints
 from speechdq.detection.survey import UNIT_OF_16_BITS, Survey, joined
 
-# In samples of the source: a piece is faded over this many at both ends, so that cutting it out does not ring.
-_TAPER = 12
+TAPER = 12
+"""In samples of the source: a piece is faded over this many at both ends, so that cutting it out does not ring."""
 _PROBES = 4
 _PROBE_LENGTH = 2048
 _REFINING_PIECES = 8
@@ -58,9 +56,9 @@ class Filtering(Upsampling):
 
     def spectrum(self, piece: Piece) -> np.ndarray:
         """The source's band of a piece of the file, timed to begin at the owner of its first place."""
-        long, short = self.transform_lengths(len(piece.samples) / self.ratio + 2 * _TAPER)
+        long, short = self.transform_lengths(len(piece.samples) / self.ratio + 2 * TAPER)
         late = self.owner(piece.start) + self.delay - piece.start / self.ratio
-        spectrum = fft.rfft(tapered(piece.samples, round(_TAPER * self.ratio)), long)[: short // 2 + 1]
+        spectrum = fft.rfft(tapered(piece.samples, round(TAPER * self.ratio)), long)[: short // 2 + 1]
         spectrum *= advance(late, short) * (short / long)
         if self.correction is not None:
             spectrum *= spread_over(self.correction, spectrum)
@@ -76,26 +74,11 @@ class Filtering(Upsampling):
     def inner(self, pieces: list[Piece]) -> list[Piece]:
         """What is recovered of each piece, without its faded ends."""
         recovered = map(self.recovered, pieces)
-        return [piece.part(piece.start + _TAPER, piece.stop - _TAPER) for piece in recovered]
+        return [piece.part(piece.start + TAPER, piece.stop - TAPER) for piece in recovered]
 
     def undone(self, survey: Survey) -> Survey:
         stretches = [stretch for stretch in self.inner(survey.stretches) if len(stretch.samples)]
         return survey.derived(stretches, self.source_rate, unit=max(survey.unit, UNIT_OF_16_BITS), is_exact=False)
-
-    def restored(self, piece: Piece, recovered: Piece, restored: Piece) -> np.ndarray:
-        change = Piece(restored.start, restored.samples - recovered.samples)
-        droop = np.ones(1) if self.correction is None else as_droop(self.correction)
-        filtered = self.filtered_up(change, piece.start, piece.stop, divisors=droop)
-        # The filter rings into stretches that were left alone, and is faded out there.
-        is_near_change = maximum_filter1d(change.samples != 0, 2 * _TAPER + 1).astype(float)
-        fade = uniform_filter1d(is_near_change, _TAPER + 1).round(6)
-        shares = np.interp(self.positions(piece.start, piece.stop), np.arange(change.start, change.stop), fade)
-        output = piece.samples + shares * filtered
-        if self.mending:
-            taken = self.filtered_up(restored, piece.start, piece.stop)
-            taken -= self.filtered_up(restored, piece.start, piece.stop, divisors=droop)
-            output += self.mending.given_back(taken, piece.samples, self.ratio)
-        return output
 
     def settled(self, survey: Survey, coding: Coding) -> "Filtering":
         """With the gain in each band that brings the samples nearest to their levels, by least squares."""
@@ -117,7 +100,7 @@ class Filtering(Upsampling):
                 # A sample midway between two levels says nothing, and nor does one that is not on the grid at all.
                 errors *= np.minimum(1 + np.cos(2 * np.pi * errors / spacing[codes]), 1)
                 errors[coding.cells(samples, None).is_fixed] = 0
-                errors[:_TAPER] = errors[max(edit.count(piece) - _TAPER, 0) :] = 0
+                errors[:TAPER] = errors[max(edit.count(piece) - TAPER, 0) :] = 0
                 bands = np.round(np.linspace(0, BANDS, len(spectrum))).astype(int)
                 np.add.at(cross, bands, fft.rfft(errors) * spectrum.conj() / len(samples))
                 power += np.bincount(bands, np.abs(spectrum) ** 2 / len(samples), BANDS + 1)
@@ -157,7 +140,7 @@ def propose(survey: Survey, hints: Hints) -> Iterator[EditProposal]:
     for source_rate in rates_to_try(survey.rate, hints):
         edit = Filtering(source_rate, survey.rate)
         probes = survey.pieces(_PROBES, round(_PROBE_LENGTH * edit.ratio))
-        probes = [probe for probe in probes if edit.count(probe) > 8 * _TAPER]
+        probes = [probe for probe in probes if edit.count(probe) > 8 * TAPER]
         if not probes:
             continue
         is_likely = bool(hints.source_rate) or _cutoff_db(power, edit.ratio) > _LEAST_CUTOFF_DB
@@ -212,7 +195,7 @@ def _at_each_delay(edit: Filtering, piece: Piece, delays: int, spacing: float) -
     spectrum = edit.spectrum(piece)
     turn = advance(spacing, 2 * len(spectrum) - 2)
     spectra = np.cumprod(np.vstack([spectrum, np.tile(turn, (delays - 1, 1))], dtype=np.complex64), axis=0)
-    return fft.irfft(spectra)[:, _TAPER : edit.count(piece) - _TAPER - 1]
+    return fft.irfft(spectra)[:, TAPER : edit.count(piece) - TAPER - 1]
 
 
 def _tuned(candidate: _Candidate) -> Filtering:

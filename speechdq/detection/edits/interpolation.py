@@ -10,8 +10,7 @@ import numpy as np
 from speechdq._support.buffers import Piece
 from speechdq.detection import description_length
 from speechdq.detection.codings.base import Coding
-from speechdq.detection.edits.base import EditProposal
-from speechdq.detection.edits.upsampling import Upsampling, rates_to_try, wrapped
+from speechdq.detection.edits.upsampling import EditProposal, Upsampling, rates_to_try, wrapped
 from speechdq.detection.hints import Hints
 from speechdq.detection.survey import UNIT_OF_16_BITS, Survey, joined
 
@@ -60,24 +59,6 @@ class Interpolation(Upsampling):
     def misses(self, piece: Piece) -> np.ndarray:
         """What it does not give back of a piece of the file."""
         return piece.samples - self.synthesised(self.recovered(piece), piece.start, piece.stop)
-
-    def restored(self, piece: Piece, recovered: Piece, restored: Piece) -> np.ndarray:
-        misses = piece.samples - self.synthesised(recovered, piece.start, piece.stop)
-        crude = self.synthesised(restored, piece.start, piece.stop)
-        if not self.smooths:
-            change = Piece(restored.start, restored.samples - recovered.samples)
-            return piece.samples + self.synthesised(change, piece.start, piece.stop)
-        from scipy.ndimage import maximum_filter1d
-
-        first = max(piece.start, round(restored.start * self.ratio))
-        ideal = Piece(first, self.filtered_up(restored, first, piece.stop)).padded(piece.start, piece.stop)
-        false_treble = crude - ideal
-        # Where the edit does not give the file back, the treble is the file's own.
-        span = round(3 * self.ratio) | 1
-        is_explained = maximum_filter1d(np.abs(misses), span) < maximum_filter1d(np.abs(false_treble), span) / 4
-        is_explained = ~maximum_filter1d(~is_explained & (np.abs(misses) > 3 * UNIT_OF_16_BITS), span)
-        is_explained &= ~_is_silent(piece.samples, span)
-        return misses + crude - false_treble * is_explained
 
     def settled(self, survey: Survey, coding: Coding) -> "Interpolation":
         source = self.undone(survey)
@@ -145,7 +126,7 @@ class Lines(Interpolation):
         return Piece(first, corners).part(picked.start, picked.stop)
 
 
-def _is_silent(samples: np.ndarray, shortest: int) -> np.ndarray:
+def is_silent(samples: np.ndarray, shortest: int) -> np.ndarray:
     from scipy.ndimage import binary_opening
 
     return binary_opening(samples == 0, np.ones(4 * shortest, bool))
@@ -155,10 +136,10 @@ def _energy_at_cuts(source: Survey) -> float:
     """The sum of the largest squares near the signal's ends and near the edges of its silences."""
     total = 0.0
     for stretch in source.stretches:
-        is_silent = _is_silent(stretch.samples, 4)
-        before = [True] if stretch.start == 0 else is_silent[:1]
-        after = [True] if stretch.stop >= source.length - 1 else is_silent[-1:]
-        cuts = np.flatnonzero(np.diff(np.r_[before, is_silent, after]))
+        in_silence = is_silent(stretch.samples, 4)
+        before = [True] if stretch.start == 0 else in_silence[:1]
+        after = [True] if stretch.stop >= source.length - 1 else in_silence[-1:]
+        cuts = np.flatnonzero(np.diff(np.r_[before, in_silence, after]))
         total += sum(np.max(stretch.samples[max(cut - _NEAR_A_CUT, 0) : cut + _NEAR_A_CUT] ** 2) for cut in cuts)
     return total
 

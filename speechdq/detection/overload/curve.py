@@ -13,6 +13,8 @@ _STEEPEST_SLOPES = (3, 40, 400)
 _OPEN_SLOPES = (1.5, 4.5, 40)
 # A fit that gets this steep has followed the curve into its flat part. Behind a codec it stops at 3 to 15.
 _SLOPE_OF_FLAT_PART = 20
+# Of the whole range. A mark nearer to zero is a stray, and its cell would have no side and no width.
+_LEAST_MARKED_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +31,9 @@ class Curve:
 
     @property
     def compression_db(self) -> float:
-        """By how much the highest peaks were held down, at the least."""
-        ends = self.recorded[[0, -1]]
-        return float(20 * np.log10(np.max(self.straightened(ends) / ends)))
+        """By how much the highest peaks were held down."""
+        ends = [0, -1]
+        return float(20 * np.log10(np.max(self.original[ends] / self.recorded[ends])))
 
     @property
     def reaches_flat_part(self) -> bool:
@@ -63,6 +65,7 @@ class Curve:
 
     def openings(self, samples: np.ndarray, is_marked: np.ndarray | bool = False) -> Openings:
         low, high = self.limits
-        places = np.flatnonzero((samples <= low) | (samples >= high) | is_marked)
+        is_loud = np.abs(samples) > _LEAST_MARKED_LEVEL * np.ptp(self.recorded)
+        places = np.flatnonzero((samples <= low) | (samples >= high) | (is_marked & is_loud))
         bounds = self.straightened(samples[places])
         return Openings(places, bounds, spans=2 * np.abs(bounds))

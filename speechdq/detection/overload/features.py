@@ -12,8 +12,6 @@ BLOCK = 64
 _PERIOD_REACH = 6
 _SYLLABLE_REACH = 18
 _WORD_REACH = 120
-REACH = (_WORD_REACH + 1) * BLOCK
-"""How many samples on either side a feature depends on."""
 
 # Of a word's peak. It keeps a pause from being raised to the level of the speech.
 _FLOOR = 1e-3

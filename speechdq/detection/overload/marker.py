@@ -25,16 +25,16 @@ _LOWEST_RATE_HZ = 8000
 
 def frame_chances(samples: np.ndarray, rate: float) -> np.ndarray:
     """For each 16 ms, the chances that it is clipped and that it is saturated; ``network`` names the columns."""
-    encoded = network.encode(_convolved, features.features(_at_own_rate(samples, rate)))
+    encoded = network.encode(_convolved, features.features(at_own_rate(samples, rate)))
     return _chances(network.frame_logits(_convolved, encoded))
 
 
 def cut_chances(samples: np.ndarray, rate: float, least_peak: float = 0.0) -> np.ndarray:
     """For each sample. Frames that stay below this peak are not looked at."""
-    resampled = _at_own_rate(samples, rate)
+    resampled = at_own_rate(samples, rate)
     is_loud = np.abs(resampled).reshape(-1, FRAME).max(axis=1) > least_peak
     chances = np.zeros(len(samples), np.float32)
-    ratio = _taken_as(rate) / RATE_HZ
+    ratio = own_rate_ratio(rate)
     for first, stop in zip(*Runs.of(is_loud).widened(_CONTEXT, _CONTEXT, len(is_loud)), strict=True):
         part = slice(FRAME * first, FRAME * stop)
         encoded = network.encode(_convolved, features.features(resampled, part))
@@ -44,11 +44,16 @@ def cut_chances(samples: np.ndarray, rate: float, least_peak: float = 0.0) -> np
     return chances
 
 
+def own_rate_ratio(rate: float) -> float:
+    """How many samples at this rate there are to one of the marker's."""
+    return _taken_as(rate) / RATE_HZ
+
+
 def _taken_as(rate: float) -> float:
     return max(rate, _LOWEST_RATE_HZ)
 
 
-def _at_own_rate(samples: np.ndarray, rate: float) -> np.ndarray:
+def at_own_rate(samples: np.ndarray, rate: float) -> np.ndarray:
     """In whole frames."""
     resampled = samples.astype(np.float32)
     if rate != RATE_HZ:

@@ -41,8 +41,6 @@ class _Level(NamedTuple):
 
 _LEVELS = (_Level(32, blocks=2), _Level(64, blocks=2), _Level(64, blocks=2), _Level(64, blocks=3))
 FRAME = STRIDE ** len(_LEVELS)
-REACH = 8 * FRAME
-"""How many samples on either side an answer depends on."""
 
 
 def encode(apply: Apply, features: Rows) -> list[Rows]:

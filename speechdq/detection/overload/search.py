@@ -17,6 +17,7 @@ from speechdq.detection.overload.finding import Overload
 from speechdq.detection.overload.high_pass import HighPass, TiltedTops, fitted_high_pass
 from speechdq.detection.overload.network import SATURATED
 from speechdq.detection.overload.piles import Rails
+from speechdq.detection.overload.rise import rise_of_tops
 from speechdq.detection.overload.tops import LIKELY, Marked, Tops
 from speechdq.detection.survey import Survey
 
@@ -25,10 +26,12 @@ _FEWEST_LEVELS = 64
 # The odds of overload are the mean logarithm of those of so many frames or tops, the surest. One alone may be a click.
 _DECIDING = 4
 # Changing a recording that is whole is worse than missing a little overload. Between the first two it is in doubt.
-_SURE_LOG_ODDS = 2.3
-_LEAST_LOG_ODDS = 2.0
+_SURE_LOG_ODDS = 3.5
+_LEAST_LOG_ODDS = 3.0
+# A rise of 6 % makes up for the marker's doubt. A limiter's peaks rise by 3 % at most.
+_LOG_ODDS_PER_RISE = 42
 # Of the frames alone. Below this, not even a filter could hide overload.
-_SUSPICIOUS_LOG_ODDS = -1.0
+_SUSPICIOUS_LOG_ODDS = 0.0
 # A strong high-pass hides the tops until it is roughly undone.
 _TRIAL_FILTERS = (HighPass(2, 100), HighPass(2, 220))
 # Behind a nearly right inverse the marks are better, and give a better one.
@@ -41,7 +44,7 @@ _LEAST_SHARE_ON_PILE = 0.85
 _FEWEST_MARKED = 20
 # A curve would bend hard clipping out of shape. So what it saves for each sample counts only by the share of the
 # marker's frames that look soft. Blurred hard clipping reaches half of the second; below the first, none is fitted.
-_LEAST_SOFT_SHARE = 0.1
+_LEAST_SOFT_SHARE = 0.2
 _LEAST_SAVED_DB = 0.15
 # So many pieces of a second show what share of a long channel is clipped.
 _COUNTED_PIECES = 8
@@ -93,7 +96,10 @@ class _View:
             top_chances += [
                 stretch.chances[start:stop].max() for start, stop in zip(*stretch.runs(LIKELY), strict=True)
             ]
-        return min(self.log_odds_of_frames, _surest_log_odds(np.array(top_chances)))
+        by_marker = min(self.log_odds_of_frames, _surest_log_odds(np.array(top_chances)))
+        # Tops that fall say nothing: heavy clipping leaves too little to fill them in from.
+        rise = max(rise_of_tops(chain.from_iterable(self.marked)), 0)
+        return by_marker + _LOG_ODDS_PER_RISE * rise
 
     @property
     def weight(self) -> float:
@@ -179,14 +185,22 @@ def _before_any_filter(plain: _View) -> _View:
     view = max([plain, *(_View(plain.channels, trial) for trial in _TRIAL_FILTERS)], key=lambda view: view.weight)
     for _ in range(_FILTER_FITS):
         high_pass = fitted_high_pass(
-            TiltedTops(samples, marked.rate, Runs.of(marked.chances > _CHANCE_OF_TOP))
-            for as_recorded, as_marked in zip(plain.stretches, view.marked, strict=True)
+            _tilted_tops(samples, marked, channel.pile)
+            for channel, as_recorded, as_marked in zip(plain.channels, plain.stretches, view.marked, strict=True)
             for samples, marked in zip(as_recorded, as_marked, strict=True)
         )
         if high_pass is None:
             return plain
         view = _View(plain.channels, high_pass)
     return view
+
+
+def _tilted_tops(samples: np.ndarray, marked: Marked, pile: Rails | None) -> TiltedTops:
+    """What a filter pushed beyond full scale was clipped again, and so is level whatever the filter was."""
+    is_top = marked.chances > _CHANCE_OF_TOP
+    if pile:
+        is_top &= ~pile.are_reached_by(samples)
+    return TiltedTops(samples, marked.rate, Runs.of(is_top))
 
 
 def _curves(view: _View) -> list[Curve | None]:

@@ -10,8 +10,8 @@ from speechdq.detection.overload.openings import Openings
 
 LIKELY = 0.25
 """In a recording that is known to be clipped, this chance opens a cell. A missed sample would hold its peak down."""
-# Tops that are this sure show the level and the ripple.
-_SURE = 0.5
+SURE = 0.5
+"""Tops that are this sure show the level, the ripple and the rise."""
 # A side, or a channel, with no sample as sure as this has only round peaks.
 _CERTAIN = 0.93
 # A shorter top has too few samples to show a ripple.
@@ -58,7 +58,7 @@ class Tops(NamedTuple):
         misses = [np.zeros(0)]
         sides: set[float] = set()
         for stretch in stretches:
-            runs = stretch.runs(_SURE)
+            runs = stretch.runs(SURE)
             sides |= set(np.sign(stretch.samples[stretch.chances > _CERTAIN]))
             if not len(runs.starts):
                 continue

@@ -10,7 +10,7 @@ from speechdq.errors import ParameterError, SpeechdqWarning
 from speechdq.evaluation.measures import Reason
 from speechdq.evaluation.sweep.problems import Problems
 from speechdq.evaluation.sweep.table import Key, Row, key_of, read_table, was_read, write_table
-from speechdq.evaluation.sweep.trial import Trial
+from speechdq.evaluation.sweep.trial import Trial, as_run
 from speechdq.methods.learned import earlier
 from speechdq.methods.learned.method import Learned
 
@@ -69,7 +69,9 @@ class Ledger:
         labels = {trial.row["method"] for trial in self._trials if _is_shipped_model(trial)}
         for checksum, release in earlier.SHIPPED_MODELS.items():
             for row in rows:
-                if row["method"] in labels and f"weights={checksum}" in row["settings"]:
+                weights = f"weights={checksum}"
+                was_by_that_model = row["method"] in labels and weights in row["settings"]
+                if was_by_that_model and weights not in repr(as_run(Learned(), row["law"])):
                     row["method"] += f"-{release}"
                     message = f"{table} has rows by the model of speechdq {release}: they are kept as {row['method']}"
                     warnings.warn(message, SpeechdqWarning, stacklevel=1)

@@ -24,7 +24,7 @@ from speechdq.evaluation.sweep.conditions import OWN, OwnCondition, conditions_o
 from speechdq.evaluation.sweep.imported import Imported
 from speechdq.evaluation.sweep.ledger import Ledger, without_addresses
 from speechdq.evaluation.sweep.table import FORMAT_VERSION, Row, key_of
-from speechdq.evaluation.sweep.trial import Metric, Restorer, Trial, quantized, run_trial
+from speechdq.evaluation.sweep.trial import Metric, Restorer, Trial, as_run, quantized, run_trial
 from speechdq.methods.base import Method
 from speechdq.methods.registry import as_method
 from speechdq.quantization.quantizer import Quantizer
@@ -105,7 +105,10 @@ def evaluate(
     baseline = baseline or next(iter(restorers))
     check_choice("baseline", baseline, restorers)
     protocol = f"normalize={normalize}, most_seconds={most_seconds and float(most_seconds)}"
-    settings = {label: f"{without_addresses(_describe(restorer))}, {protocol}" for label, restorer in restorers.items()}
+    settings = {
+        (condition, label): f"{without_addresses(_describe(as_run(restorer, condition.law)))}, {protocol}"
+        for condition, (label, restorer) in product(conditions, restorers.items())
+    }
 
     root = corpus_folder(folder, progress).absolute()
     versions = _versions()
@@ -117,7 +120,7 @@ def evaluate(
             "versions": versions,
         }
         for condition, (label, restorer) in product(conditions, restorers.items()):
-            row = {**about_file, **condition._asdict(), "method": label, "settings": settings[label]}
+            row = {**about_file, **condition._asdict(), "method": label, "settings": settings[condition, label]}
             row["format_version"] = FORMAT_VERSION
             trials.append(Trial(row, path, conditions[condition], restorer, scorers, normalize, most_seconds or np.inf))
     if output is None:

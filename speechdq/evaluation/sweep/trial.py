@@ -17,7 +17,7 @@ from speechdq.decoding.pipeline import gathered, restored
 from speechdq.decoding.plan import plan_for
 from speechdq.errors import AudioError, ParameterError, SpeechdqWarning
 from speechdq.evaluation.scores import METRICS, score
-from speechdq.evaluation.sweep.conditions import SATURATED, OwnCondition, cells_in
+from speechdq.evaluation.sweep.conditions import OVERLOADS, SATURATED, OwnCondition, cells_in
 from speechdq.evaluation.sweep.imported import ImportedRestorer
 from speechdq.evaluation.sweep.problems import Problems
 from speechdq.evaluation.sweep.table import Row
@@ -45,6 +45,11 @@ def restorers_named(names: list[str], *, model: Path | None) -> dict[str, Restor
         elif name != "quantized":
             restorers[name] = named_method(name, model=model if name == "learned" else None)
     return restorers
+
+
+def as_run(restorer: Restorer, law: str) -> Restorer:
+    """The one whose settings make the rows of this law."""
+    return restorer.for_overload() if isinstance(restorer, Method) and law in OVERLOADS else restorer
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from speechdq.methods.learned.elementary import log
 from speechdq.methods.learned.history_buffer import HistoryBuffer
 
 # By checksum, with the first release that had each: result tables name them.
-SHIPPED_MODELS = {"dc664139": "0.1", "8f3f86ec": "0.2"}
+SHIPPED_MODELS = {"dc664139": "0.1", "8f3f86ec": "0.2", "1c78e582": "0.4"}
 # By format version. Each knew the first features of the next.
 _CELL_FEATURES_KNOWN = {1: 8, 2: 12, 3: 13, 4: 13}
 # Format versions 2 and 3 stored these in place of the generation.

@@ -1,12 +1,13 @@
 """The default method: the cell likelihood under a prior learned from speech."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 from speechdq._support.files import PathLike
 from speechdq.methods.base import Method, Processor, Schedule
 from speechdq.methods.learned.design import BLOCKS_BEFORE, hop_length
-from speechdq.methods.learned.model import Model, shipped_model
+from speechdq.methods.learned.model import GENERAL, OVERLOAD, Model, shipped_model
 
 # Long enough that calls from Python cost little, and short enough that the stages' arrays stay in the cache.
 _SAMPLES_PER_BATCH = 184_320
@@ -18,7 +19,8 @@ class Learned(Method):
     """Unrolled expectation propagation with a neural prior.
 
     Attributes:
-        model: a file written by ``speechdq train``; by default, the model that ships with speechdq.
+        model: a file written by ``speechdq train``; by default, the models that ship with speechdq. One that was
+            trained for overload replaces only the shipped one for that.
 
     Raises:
         ModelError: if the file cannot be read, or is no model.
@@ -31,6 +33,7 @@ class Learned(Method):
     name: ClassVar[str] = "learned"
     model: PathLike | None = None
     _loaded: Model | None = field(default=None, init=False, compare=False)
+    _task: str = field(default=GENERAL, init=False)
 
     def __post_init__(self) -> None:
         if self.model is not None:
@@ -40,7 +43,14 @@ class Learned(Method):
         return f"Learned(weights={self._model().checksum})"
 
     def _model(self) -> Model:
-        return self._loaded or shipped_model()
+        if self._loaded and self._loaded.task in (GENERAL, self._task):
+            return self._loaded
+        return shipped_model(self._task)
+
+    def for_overload(self) -> "Learned":
+        method = copy(self)
+        object.__setattr__(method, "_task", OVERLOAD)
+        return method
 
     def schedule(self, sample_rate: int) -> Schedule:
         hop = hop_length(sample_rate)

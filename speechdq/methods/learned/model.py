@@ -19,7 +19,10 @@ from speechdq.methods.learned.design import Design
 
 FORMAT_NAME = "speechdq-model"
 FORMAT_VERSION = 4
-SHIPPED_PATH = Path(__file__).with_name("speech.npz")
+GENERAL = "general"
+OVERLOAD = "overload"
+"""The tasks that a model may be trained for: any cells, or only open ones among exact samples."""
+SHIPPED_PATHS = {GENERAL: Path(__file__).with_name("speech.npz"), OVERLOAD: Path(__file__).with_name("overload.npz")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,10 @@ class Model:
     def checksum(self) -> str:
         """Of the weights as their file holds them, before any migration."""
         return self.stored_checksum or _checksum(self.weights)
+
+    @property
+    def task(self) -> str:
+        return self.training.get("task", GENERAL)
 
     def layer(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Its weight and its bias."""
@@ -90,5 +97,5 @@ def _checksum(weights: dict[str, np.ndarray]) -> str:
 
 
 @cache
-def shipped_model() -> Model:
-    return Model.load(SHIPPED_PATH)
+def shipped_model(task: str = GENERAL) -> Model:
+    return Model.load(SHIPPED_PATHS[task])

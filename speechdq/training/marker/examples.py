@@ -132,7 +132,7 @@ def _edited(
         samples = samples * np.exp(np.interp(np.linspace(0, 1, len(samples)), np.linspace(0, 1, len(turns)), turns))
     if happens(0.05, rng):
         samples = dynamics.limited(normalized(samples), rate, rng)
-    has_music_bed = happens(0.2, rng)
+    has_music_bed = happens(0.28, rng)
     if has_music_bed:
         bed = np.resize(excerpt(material.sounds, len(samples) / rate, rate, rng), len(samples))
         samples = samples + attenuation(11, 34, rng) * np.abs(samples).max() * bed
