@@ -1,32 +1,48 @@
-"""Are exact sounds left alone? Those of chips, clocks and generators, stored in 8 or 16 bits, with no option given.
+"""Are exact sounds left alone? Those of a synthesizer, stored in 8 or 16 bits, with no option given. Needs sox.
 
-They are of the kinds that the classifier was trained on, but from other seeds. The tests use this module too.
+sox makes them, and no network was trained on its generators. The tests use this module too.
 """
 
+import subprocess
 import warnings
 
 import numpy as np
 
 import speechdq
 
-# The classifier's recipe counts its seeds up from 0, each by itself.
-_SEED_MARK = 2**31
+_WAVES = ("square", "sawtooth", "triangle", "trapezium", "exp", "sine")
 
 
 def exact_sound(rng: np.random.Generator) -> tuple[np.ndarray, int]:
-    """A random sound before it is stored, and its rate."""
-    from speechdq.training.classifier.synthetic import chord, synthetic_sound
-
+    """A tune of a few notes, each of up to three voices, before it is stored; and its rate."""
     rate = int(rng.choice([8000, 11_025, 22_050, 44_100]))
-    make = chord if rng.random() < 0.25 else synthetic_sound
-    gain = rng.uniform(0.2, 0.98)
-    seconds = rng.choice([0.3, 1, 2])
-    return gain * make(round(seconds * rate), rate, rng), rate
+    note_count = rng.choice([1, 1, 3, 6])
+    seconds = rng.choice([0.3, 1, 2]) / note_count
+    waves = rng.choice(_WAVES, rng.choice([1, 1, 2, 3]))
+    effects = []
+    if rng.random() < 0.3:
+        effects += ["fade", rng.choice(list("tql")), 0, seconds, seconds / 2]
+    if rng.random() < 0.2:
+        effects += ["pad", 0, seconds / 3]
+    sound = np.concatenate([_note(waves, seconds, rate, effects, rng) for _ in range(note_count)])
+    return rng.uniform(0.2, 0.98) * sound / np.abs(sound).max(), rate
+
+
+def _note(waves: np.ndarray, seconds: float, rate: int, effects: list, rng: np.random.Generator) -> np.ndarray:
+    voices = []
+    for wave in waves:
+        start_hz, end_hz = np.exp(rng.uniform(np.log(60), np.log(1500), 2)).round(1)
+        sweeps = rng.random() < 0.2
+        voices += [wave, f"{start_hz}-{end_hz}" if sweeps else start_hz]
+    source = ["-R", "-r", rate, "-c", len(waves), "-n"]
+    command = ["sox", *source, "-t", "f32", "-c", 1, "-", "synth", seconds, *voices, "remix", "-", *effects]
+    made = subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    return np.frombuffer(made.stdout, np.float32).astype(float)
 
 
 def is_harmed(seed: list[int]) -> bool:
     """Whether the error beside the exact sound grows by over 0.3 dB, and by an amount that could be heard."""
-    rng = np.random.default_rng([_SEED_MARK, *seed])
+    rng = np.random.default_rng(seed)
     sound, rate = exact_sound(rng)
     steps = 2 ** int(rng.choice([7, 15]))
     stored = np.round(steps * sound) / steps

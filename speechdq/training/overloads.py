@@ -71,8 +71,7 @@ def exactly_clipped(clean: np.ndarray, rng: np.random.Generator, *, clipped_shar
 
 def saturated(clean: np.ndarray, rng: np.random.Generator, *, rate: int) -> Degraded:
     """A soft curve, and perhaps resampling or lossy coding. The model gets the straightened sound."""
-    has_both_sides = clean.min() < 0 < clean.max()
-    if not has_both_sides:
+    if not np.ptp(clean):
         return exactly_clipped(clean, rng, clipped_share=_USUAL_SHARE)
     samples = dynamics.saturated(clean / np.abs(clean).max(), rng).samples
     edit = pick({"none": 0.3, "resampled": 0.25, "coded": 0.45}, rng)
@@ -84,7 +83,10 @@ def saturated(clean: np.ndarray, rng: np.random.Generator, *, rate: int) -> Degr
         clean = in_band(clean, rate, other_rate)
     samples = np.round(samples / np.abs(samples).max() / UNIT_OF_16_BITS) * UNIT_OF_16_BITS
 
-    curve = fitted_curve(Frames([samples], rate))
+    frames = Frames([samples], rate)
+    if not frames.has_both_sides:
+        return exactly_clipped(clean, rng, clipped_share=_USUAL_SHARE)
+    curve = fitted_curve(frames)
     tops = None if curve.reaches_flat_part else Tops.of([Marked(samples, rate, cut_chances(samples, rate))])
     overload = Overload(curve=curve, tops=tops)
     straightened = curve.straightened(samples)

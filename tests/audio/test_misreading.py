@@ -8,8 +8,8 @@ import soundfile
 import soxr
 
 import speechdq
-from experiments.synthetic_sounds import exact_sound
 from speechdq.jobs import running
+from speechdq.training.classifier.synthetic import chord, synthetic_sound
 from tests.helpers import CLIP, RATE, ROOT, ffmpeg, snr, sox, telephone, without_offset, write_16_bits
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -120,8 +120,11 @@ def test_a_true_header_is_not_doubted_for_a_rough_sound(cli, sound):
 @pytest.mark.parametrize("seed", [52, 112, 202, 385, 426, 466, 511, 519, 819])
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_U8"])
 def test_a_true_header_is_not_doubted_for_a_wave_that_holds_its_values(cli, seed, subtype):
-    sound, rate = exact_sound(np.random.default_rng(seed))
-    soundfile.write("in.wav", sound, rate, subtype)
+    rng = np.random.default_rng(seed)
+    rate = int(rng.choice([8000, 11_025, 22_050, 44_100]))
+    make = chord if rng.random() < 0.25 else synthetic_sound
+    gain = rng.uniform(0.2, 0.98)
+    soundfile.write("in.wav", gain * make(round(rng.choice([0.3, 1, 2]) * rate), rate, rng), rate, subtype)
     result = cli("inspect", "in.wav")
     assert result.code == 0, result.err
 

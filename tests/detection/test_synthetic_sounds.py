@@ -12,7 +12,7 @@ from speechdq.detection.classifier.floor import floor_features
 from speechdq.detection.classifier.network import Classifier
 from speechdq.detection.classifier.rounding import Rounding, window_length
 from speechdq.quantization.g711 import g711
-from tests.helpers import METHODS, RATE, snr, sox, speech, telephone, without_offset, write_16_bits
+from tests.helpers import METHODS, RATE, need, snr, sox, speech, telephone, without_offset, write_16_bits
 
 pytestmark = [
     pytest.mark.usefixtures("in_empty_folder"),
@@ -160,4 +160,5 @@ def test_a_short_segment_in_a_long_clean_recording(seconds, steps):
 
 
 def test_random_exact_sounds_are_not_harmed():
+    need("sox")
     assert [number for number in range(40) if is_harmed([1, number])] == []

@@ -55,6 +55,11 @@ class Frames:
         self._band = slice(*np.searchsorted(hertz, [_LOWEST_HZ, min(_HIGHEST_HZ, _HIGHEST_SHARE_OF_RATE * rate)]))
         self.bin_count = len(self.samples) * len(hertz[self._band])
 
+    @property
+    def has_both_sides(self) -> bool:
+        """A curve can be fitted only if so."""
+        return bool(self.samples.min() < 0 < self.samples.max())
+
     def cost(self, frames: np.ndarray) -> tuple[float, np.ndarray]:
         """Of a version of the samples; and its gradient."""
         spectra = fft.rfft(frames.astype(np.float32, copy=False) * self._window)

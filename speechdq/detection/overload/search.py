@@ -210,8 +210,7 @@ def _curves(view: _View) -> list[Curve | None]:
     all_frames = [Frames(own, rate) for own, rate in zip(view.stretches, view.rates, strict=True)]
     peaks = [np.abs(frames.samples).max() for frames in all_frames]
     loudest = all_frames[int(np.argmax(peaks))]
-    has_both_sides = loudest.samples.min() < 0 < loudest.samples.max()
-    if not has_both_sides:
+    if not loudest.has_both_sides:
         return []
     curve = fitted_curve(loudest)
     if view.soft_share * curve.saved_db < _LEAST_SAVED_DB:

@@ -24,15 +24,16 @@ from speechdq.training.classifier.synthetic import chord, synthetic_sound
 from speechdq.training.sounds import plain_sound
 
 _KIND_SHARES = {
-    "speech": 0.09,
-    "coarse speech": 0.15,
-    "recorded": 0.04,
-    "effect": 0.08,
-    "music": 0.14,
-    "plain": 0.06,
-    "synthetic": 0.27,
-    "chord": 0.1,
-    "coarse": 0.07,
+    "speech": 0.055,
+    "coarse speech": 0.095,
+    "recorded": 0.025,
+    "effect": 0.055,
+    "music": 0.08,
+    "faint music": 0.09,
+    "plain": 0.05,
+    "synthetic": 0.19,
+    "chord": 0.31,
+    "coarse": 0.05,
 }
 _MOST_WINDOWS = 2
 # As before a zero-order hold.
@@ -44,8 +45,9 @@ _HARMLESS_DEVIATION = 25
 _COSTS_OF_HARM = (0.1, 4.0)
 # With more levels than these, a sound is at worst a little duller for it.
 _FEW_LEVELS = 20
-# A synthetic sound of two levels loses most of its loudness too.
-_COST_OF_TWO_LEVELS = 5
+# A synthetic sound of so few levels loses much of its loudness too, which costs the second.
+_FEWEST_LEVELS = 4
+_COST_OF_FEWEST_LEVELS = 5
 # To leave a tone or plain noise alone is no great loss.
 _COST_OF_LEAVING_PLAIN_SOUND = 0.25
 # In dB. For a sound that is no recording, less than the first is not worth the risk; a recording bears the second.
@@ -79,7 +81,7 @@ def draw(material: Material, rng: np.random.Generator) -> Iterator[Example]:
         weight = _COST_OF_LEAVING_PLAIN_SOUND if kind == "plain" else 1.0
     else:
         weight = float(np.clip((_HARMLESS_DEVIATION / _deviation_in_steps(samples, grid)) ** 2, *_COSTS_OF_HARM))
-        weight *= _COST_OF_TWO_LEVELS if level_count <= 2 else min(_FEW_LEVELS / level_count, 1)
+        weight *= _COST_OF_FEWEST_LEVELS if level_count <= _FEWEST_LEVELS else min(_FEW_LEVELS / level_count, 1)
 
     scored = survey_channels([samples[:, None]], 1, rate)[0].scored
     yield Example(rounding_features(scored[None], grid, rate, level_count)[0], is_rounded, weight)
@@ -106,8 +108,11 @@ def _on_grid(kind: str, material: Material, seconds: float, rate: int, rng: np.r
         samples, grid = _coarse_speech(_sound("speech", material, seconds, rate, rng), rng)
         return _OnGrid(_with_silence(_with_silence(samples, rng), rng), grid, is_rounded=True)
 
-    sound = _sound(kind, material, seconds, rate, rng)
-    grid = _draw_grid(rng)
+    if kind == "faint music":
+        sound, grid = _within_few_levels(medley(material.sounds, seconds, rate, rng), rng)
+    else:
+        sound = _sound(kind, material, seconds, rate, rng)
+        grid = _draw_grid(rng)
     samples = grid.quantize(sound + grid.dither * rng.triangular(-1, 0, 1, len(sound)))
     is_harmless = _deviation_in_steps(samples, grid) > _HARMLESS_DEVIATION
     least_gain = _LEAST_GAIN_OF_PLAIN_SOUND if kind == "plain" else _LEAST_GAIN
@@ -139,6 +144,13 @@ def _coarse_speech(speech: np.ndarray, rng: np.random.Generator) -> tuple[np.nda
         return levels, stand_in_grid(np.abs(levels).max() + 1e-4)
     grid = _draw_grid(rng) if happens(0.3, rng) else mid_riser(int(rng.choice([2, 2, 3, 4])), str(rng.choice(LAWS)))
     return grid.quantize(speech), grid
+
+
+def _within_few_levels(music: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Quantizer]:
+    """It peaks within two steps or so, where little but its signs is left, and it is most like a chip's."""
+    step = 0.25
+    grid = mid_riser(3, "uniform") if happens(0.7, rng) else uniform_grid(step)
+    return step * log_uniform(0.7, 3, rng) * music, grid
 
 
 def _sound(kind: str, material: Material, seconds: float, rate: int, rng: np.random.Generator) -> np.ndarray:

@@ -19,10 +19,11 @@ def synthetic_sound(length: int, rate: int, rng: np.random.Generator) -> np.ndar
 
 def chord(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     """Equal voices in coarse steps. Their sum is smooth and lies on a grid, so it is easily taken for rounded."""
-    wave = (_triangle, _triangle, _triangle, _table, _pulse, _tones)[rng.integers(6)]
+    wave = _CHORD_WAVES[rng.integers(len(_CHORD_WAVES))]
+    count = rng.choice([2, 2, 3, 3, 4])
     # From the same seed, all voices get the same steps.
     shape_seed = rng.integers(2**32)
-    voices = [wave(_cycles(length, rate, rng), np.random.default_rng(shape_seed)) for _ in range(rng.integers(2, 5))]
+    voices = [wave(_cycles(length, rate, rng), np.random.default_rng(shape_seed)) for _ in range(count)]
     return np.mean(voices, axis=0) * _envelope(length, rng)
 
 
@@ -128,3 +129,4 @@ _WAVES = (
     _data,
     _tones,
 )
+_CHORD_WAVES = (*[_triangle] * 3, *[_zero_order_hold_noise] * 3, _pulse, _pulse, _table, _tones)
