@@ -21,7 +21,7 @@ LENGTH = 80 * network.FRAME
 
 # The rate at which the overload happens.
 _RATE_SHARES = {8000: 0.1, 11_025: 0.05, 16_000: 0.27, 22_050: 0.05, 44_100: 0.08, 48_000: 0.45}
-_SOURCE_SHARES = {"speech": 0.72, "music": 0.15, "synthetic": 0.1, "coarse": 0.03}
+_SOURCE_SHARES = {"speech": 0.64, "music": 0.15, "synthetic": 0.18, "coarse": 0.03}
 _DYNAMICS_SHARES = {
     "speech": {"clipped": 0.38, "saturated": 0.16, "limited": 0.34, "none": 0.12},
     # Music is often distorted on purpose, so the marker is to ask for more evidence there.

@@ -51,7 +51,7 @@ def _reverberant(sound: np.ndarray, rate: int, rng: np.random.Generator) -> np.n
 
 def synthetic(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     """Its flat tops and steady peaks are no damage."""
-    make = pick({synthetic_sound: 0.45, chord: 0.1, plain_sound: 0.15, _oscillators: 0.3}, rng)
+    make = pick({synthetic_sound: 0.22, chord: 0.08, plain_sound: 0.1, _oscillators: 0.6}, rng)
     sound = make(length, rate, rng)
     if happens(0.25, rng):
         low_pass = signal.butter(rng.integers(1, 3), log_uniform(500, 3800, rng), fs=rate)
@@ -64,24 +64,30 @@ def _oscillators(length: int, rate: int, rng: np.random.Generator) -> np.ndarray
     seconds = np.arange(length) / rate
     sound = np.zeros(length)
     for _ in range(rng.choice([1, 1, 2, 3])):
-        hertz = log_uniform(30, 2500, rng) * np.exp(sometimes(rng.normal(), 0.35, rng) * seconds)
+        notes = np.array([log_uniform(30, 2500, rng) for _ in range(rng.choice([1, 1, 3, 8, 20]))])
+        glide = np.exp(sometimes(rng.normal(), 0.35, rng) * seconds)
+        hertz = notes[np.arange(length) * len(notes) // length] * glide
         phase = 2 * np.pi * np.cumsum(hertz) / rate
-        if happens(0.3, rng):
+        if happens(0.2, rng):
             phase += rng.uniform(0, 6) * np.sin(rng.choice([0.01, 0.5, 1, 1.4, 2]) * phase)
-        decay = np.exp(-rng.choice([0, 0, 2, 6]) * (seconds % rng.uniform(0.2, 2)))
+        decay = np.exp(-rng.choice([0, 0, 0, 2, 6]) * (seconds % rng.uniform(0.2, 2)))
         sound += attenuation(0, 14, rng) * decay * _wave(phase, rng)
     return sound
 
 
 def _wave(phase: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    shape = pick({"sine": 0.25, "square": 0.3, "sawtooth": 0.25, "trapezoid": 0.2}, rng)
+    shape = pick({"sine": 0.12, "square": 0.13, "sawtooth": 0.2, "trapezoid": 0.27, "cusp": 0.28}, rng)
     if shape == "sine":
         return np.sin(phase)
     if shape == "square":
         return signal.square(phase, rng.choice([0.5, 0.5, 0.25, 0.125]))
     if shape == "sawtooth":
         return signal.sawtooth(phase, rng.choice([0.5, 1]))
-    return np.clip(rng.uniform(1, 10) * signal.sawtooth(phase, 0.5), -1, 1)
+    triangle = signal.sawtooth(phase, rng.choice([0.5, 0.5, rng.uniform(0.05, 0.95)]))
+    if shape == "trapezoid":
+        return np.clip(log_uniform(1, 15, rng) * (triangle + sometimes(rng.uniform(-0.5, 0.5), 0.3, rng)), -1, 1)
+    # As a capacitor that is charged and drained: sharp on one side, and all but flat on the other.
+    return rng.choice([-1, 1]) * (2 * np.exp(log_uniform(1, 10, rng) * (triangle - 1)) - 1)
 
 
 def coarsely_quantized(sound: np.ndarray, rng: np.random.Generator) -> np.ndarray:
