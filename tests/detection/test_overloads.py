@@ -8,7 +8,7 @@ import soxr
 import speechdq
 from experiments.recorders import FAMILIES, run_case
 from speechdq.detection.overload.rise import rise_of_tops
-from speechdq.detection.overload.tops import Marked
+from speechdq.detection.overload.tops import Marked, Tops
 from tests.helpers import CLEAN, RATE, ffmpeg, need, read_by, snr, sox, speech, without_offset
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -150,3 +150,7 @@ def test_tops_that_were_cut_off_rise_and_round_ones_do_not(rate):
 def test_a_limiter_is_no_overload(cli, loud, attack_ms):
     ffmpeg("-i", "clean.wav", "-af", f"volume=4,alimiter=limit=0.9:level=0:attack={attack_ms}", "limited.wav")
     assert cli("inspect", "limited.wav", "--json").json[0]["clipped"] == 0
+
+
+def test_the_last_ringing_of_a_filter_has_no_tops():
+    assert Tops.of([Marked(np.full(100, 1e-30), RATE, np.ones(100))]) is None

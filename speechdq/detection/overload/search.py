@@ -19,7 +19,7 @@ from speechdq.detection.overload.network import SATURATED
 from speechdq.detection.overload.piles import Rails
 from speechdq.detection.overload.rise import rise_of_tops
 from speechdq.detection.overload.tops import LIKELY, Marked, Tops
-from speechdq.detection.survey import Survey
+from speechdq.detection.survey import Survey, joined
 
 # On a coarser grid, a cell is as wide as any blur, and clipping shows as a pile or not at all.
 _FEWEST_LEVELS = 64
@@ -30,6 +30,10 @@ _SURE_LOG_ODDS = 3.5
 _LEAST_LOG_ODDS = 3.0
 # A rise of 6 % makes up for the marker's doubt. A limiter's peaks rise by 3 % at most.
 _LOG_ODDS_PER_RISE = 42
+# A limiter brings single samples to its level, where clipping holds runs. Fewer than the first of them have a
+# neighbour there, which speaks for it by the second.
+_MOST_PAIRED_SHARE = 0.15
+_LOG_ODDS_OF_LIMITER = 1.3
 # Of the frames alone. Below this, not even a filter could hide overload.
 _SUSPICIOUS_LOG_ODDS = 0.0
 # A strong high-pass hides the tops until it is roughly undone.
@@ -99,7 +103,8 @@ class _View:
         by_marker = min(self.log_odds_of_frames, _surest_log_odds(np.array(top_chances)))
         # Tops that fall say nothing: heavy clipping leaves too little to fill them in from.
         rise = max(rise_of_tops(chain.from_iterable(self.marked)), 0)
-        return by_marker + _LOG_ODDS_PER_RISE * rise
+        seems_limited = any(map(_has_lone_peaks_on_pile, self.channels))
+        return by_marker + _LOG_ODDS_PER_RISE * rise - _LOG_ODDS_OF_LIMITER * seems_limited
 
     @property
     def weight(self) -> float:
@@ -115,6 +120,13 @@ class _View:
 def _surest_log_odds(chances: np.ndarray) -> float:
     surest = np.sort(chances)[-_DECIDING:].clip(1e-4, 1 - 1e-4)
     return float(np.log(surest / (1 - surest)).mean())
+
+
+def _has_lone_peaks_on_pile(channel: CodedChannel) -> bool:
+    if channel.pile is None:
+        return False
+    is_on_pile = channel.pile.are_reached_by(joined(channel.survey.loudest))
+    return bool(np.sum(is_on_pile[1:] & is_on_pile[:-1]) < _MOST_PAIRED_SHARE * is_on_pile.sum())
 
 
 def find_overloads(channels: Sequence[CodedChannel]) -> list[Overload | None]:

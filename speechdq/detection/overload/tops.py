@@ -7,6 +7,7 @@ import numpy as np
 
 from speechdq._support.runs import Runs
 from speechdq.detection.overload.openings import Openings
+from speechdq.detection.survey import UNIT_OF_16_BITS
 
 LIKELY = 0.25
 """In a recording that is known to be clipped, this chance opens a cell. A missed sample would hold its peak down."""
@@ -35,7 +36,9 @@ class Marked(NamedTuple):
     chances: np.ndarray
 
     def runs(self, least_chance: float) -> Runs:
-        return Runs.of(np.where(self.chances > least_chance, np.sign(self.samples), 0))
+        # The marker goes by shape alone, and may mark the last ringing of a filter.
+        is_top = (self.chances > least_chance) & (np.abs(self.samples) >= UNIT_OF_16_BITS)
+        return Runs.of(np.where(is_top, np.sign(self.samples), 0))
 
 
 class Tops(NamedTuple):

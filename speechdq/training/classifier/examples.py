@@ -24,16 +24,16 @@ from speechdq.training.classifier.synthetic import chord, synthetic_sound
 from speechdq.training.sounds import plain_sound
 
 _KIND_SHARES = {
-    "speech": 0.055,
-    "coarse speech": 0.095,
+    "speech": 0.06,
+    "coarse speech": 0.105,
     "recorded": 0.025,
-    "effect": 0.055,
-    "music": 0.08,
-    "faint music": 0.09,
-    "plain": 0.05,
-    "synthetic": 0.19,
-    "chord": 0.31,
-    "coarse": 0.05,
+    "effect": 0.06,
+    "music": 0.09,
+    "faint music": 0.1,
+    "plain": 0.055,
+    "synthetic": 0.21,
+    "chord": 0.24,
+    "coarse": 0.055,
 }
 _MOST_WINDOWS = 2
 # As before a zero-order hold.
@@ -45,6 +45,8 @@ _HARMLESS_DEVIATION = 25
 _COSTS_OF_HARM = (0.1, 4.0)
 # With more levels than these, a sound is at worst a little duller for it.
 _FEW_LEVELS = 20
+# No chip has more than these, and a finer step is hardly heard.
+_MANY_LEVELS = 50
 # A synthetic sound of so few levels loses much of its loudness too, which costs the second.
 _FEWEST_LEVELS = 4
 _COST_OF_FEWEST_LEVELS = 5
@@ -82,6 +84,7 @@ def draw(material: Material, rng: np.random.Generator) -> Iterator[Example]:
     else:
         weight = float(np.clip((_HARMLESS_DEVIATION / _deviation_in_steps(samples, grid)) ** 2, *_COSTS_OF_HARM))
         weight *= _COST_OF_FEWEST_LEVELS if level_count <= _FEWEST_LEVELS else min(_FEW_LEVELS / level_count, 1)
+        weight *= min(_MANY_LEVELS / level_count, 1) ** 2
 
     scored = survey_channels([samples[:, None]], 1, rate)[0].scored
     yield Example(rounding_features(scored[None], grid, rate, level_count)[0], is_rounded, weight)

@@ -11,12 +11,12 @@ from speechdq.training.classifier.examples import Example
 
 # Networks from different seeds err on different sounds, so their mean errs less. They are stored as one wider one.
 _NETWORKS = 4
-_HIDDEN_UNITS = 64
-_BATCH = 256
+_HIDDEN_UNITS = 128
+_BATCH = 512
 _LEARNING_RATE = 1e-2
-_WEIGHT_DECAY = 0.05
+_WEIGHT_DECAY = 0.02
 # In deviations of each feature. It keeps a network from resting on any one feature's exact value.
-_INPUT_NOISE = 0.1
+_INPUT_NOISE = 0.06
 
 
 class _Dataset(NamedTuple):

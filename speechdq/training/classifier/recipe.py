@@ -35,8 +35,8 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("speech", type=Path, help="a folder tree of clean speech")
     parser.add_argument("sounds", type=Path, help="a folder tree of music and effects")
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS_PATH, help="where the weights go")
-    parser.add_argument("--count", type=int, default=75_000, help="how many sounds to draw")
-    parser.add_argument("--steps", type=int, default=40_000, help="how many steps each network takes")
+    parser.add_argument("--count", type=int, default=68_000, help="how many sounds to draw")
+    parser.add_argument("--steps", type=int, default=30_000, help="how many steps each network takes")
     parser.add_argument("--jobs", type=int, help="processes that draw the sounds")
     given = parser.parse_args(arguments)
     tasks = [_Task(given.speech, given.sounds, number) for number in range(-(-given.count // _SOUNDS_PER_TASK))]
