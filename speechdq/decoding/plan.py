@@ -15,6 +15,7 @@ from speechdq.decoding import notices
 from speechdq.decoding.options import Options
 from speechdq.decoding.refusal import refusal_of
 from speechdq.detection import stated
+from speechdq.detection.codings.base import NoCoding
 from speechdq.detection.detect import Findings, detect, surveys_of, unasked_hiss, with_hiss
 from speechdq.detection.detection import Detection
 from speechdq.detection.hints import Hints
@@ -23,6 +24,11 @@ from speechdq.detection.survey import Survey
 from speechdq.errors import AudioError, NoGridError, ParameterError, SpeechdqWarning
 from speechdq.quantization.laws import ADPCM_LAWS
 from speechdq.quantization.quantizer import Quantizer
+
+# Those of 8 bits.
+_MOST_COARSE_LEVELS = 256
+# Clipping so many samples does far more damage than any finer grid.
+_LEAST_DOMINANT_SHARE = 0.01
 
 
 @dataclass(kw_only=True)
@@ -170,6 +176,8 @@ def _as_believed(findings: Findings, options: Options) -> list[Detection]:
     for detection, survey in zip(findings.detections, findings.surveys, strict=True):
         if detection.overload and detection.overload.is_doubtful and not options.declip:
             detection = replace(detection, overload=None)
+        if _repairs_overload(options) and not options.bits and _is_grid_negligible(detection):
+            detection = Detection(coding=NoCoding(), confidence="high", overload=detection.overload)
         if options.hints.has_hiss:
             hissing = with_hiss(detection, survey, options.dehiss_level)
             # Overload does more harm than hiss, and its repair cannot follow into another band.
@@ -177,6 +185,12 @@ def _as_believed(findings: Findings, options: Options) -> list[Detection]:
             detection = detection if loses_repair else hissing
         detections.append(detection)
     return detections
+
+
+def _is_grid_negligible(detection: Detection) -> bool:
+    """Amplifying 16 bits leaves a fine grid. Beside overload it counts for nothing, and the better model can run."""
+    is_fine = detection.quantizer is not None and detection.levels_used > _MOST_COARSE_LEVELS
+    return is_fine and not detection.edits and detection.clipped > _LEAST_DOMINANT_SHARE
 
 
 def _for_stream(source: LiveSource, options: Options, quantizer: Quantizer | None) -> Plan:

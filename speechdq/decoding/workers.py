@@ -26,8 +26,8 @@ from speechdq.decoding.threads import Team
 from speechdq.methods.base import Method, Processor
 from speechdq.quantization.cells import Cells
 
-# Each worker repeats a context, so threads need long stretches to choose from. Memory allows no more for more cores.
-_BLOCKS_AHEAD = 8
+# Each worker repeats a context, so threads need long stretches to choose from. But each block holds over 10 MB.
+_BLOCKS_AHEAD = 4
 
 
 @dataclass(eq=False)

@@ -48,3 +48,11 @@ def test_it_repairs_clipping_better_than_the_general_model(gain):
         return np.mean([snr(loud, speechdq.restore(clipped_cells(loud), RATE, method=method)) for loud in louds])
 
     assert mean_snr(Learned()) > mean_snr(Learned(model=SHIPPED_PATHS[GENERAL])) + 0.3
+
+
+def test_the_fine_grid_that_amplifying_leaves_does_not_keep_it_from_running():
+    amplified = np.round(1024 * CLIPPED) / 1024
+    by_default, by_general = (
+        speechdq.dequantize(amplified, RATE, method=Learned(model=path)) for path in (None, SHIPPED_PATHS[GENERAL])
+    )
+    assert not np.array_equal(by_default, by_general)

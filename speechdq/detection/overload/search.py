@@ -26,13 +26,13 @@ _FEWEST_LEVELS = 64
 # The odds of overload are the mean logarithm of those of so many frames or tops, the surest. One alone may be a click.
 _DECIDING = 4
 # Changing a recording that is whole is worse than missing a little overload. Between the first two it is in doubt.
-_SURE_LOG_ODDS = 3.5
+_SURE_LOG_ODDS = 4.5
 _LEAST_LOG_ODDS = 3.0
 # A rise of 6 % makes up for the marker's doubt. A limiter's peaks rise by 3 % at most.
 _LOG_ODDS_PER_RISE = 42
 # A limiter brings single samples to its level, where clipping holds runs. Fewer than the first of them have a
 # neighbour there, which speaks for it by the second.
-_MOST_PAIRED_SHARE = 0.15
+_MOST_PAIRED_SHARE = 0.2
 _LOG_ODDS_OF_LIMITER = 1.3
 # Of the frames alone. Below this, not even a filter could hide overload.
 _SUSPICIOUS_LOG_ODDS = 0.0

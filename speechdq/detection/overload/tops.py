@@ -9,12 +9,12 @@ from speechdq._support.runs import Runs
 from speechdq.detection.overload.openings import Openings
 from speechdq.detection.survey import UNIT_OF_16_BITS
 
-LIKELY = 0.25
+LIKELY = 0.32
 """In a recording that is known to be clipped, this chance opens a cell. A missed sample would hold its peak down."""
 SURE = 0.5
 """Tops that are this sure show the level, the ripple and the rise."""
 # A side, or a channel, with no sample as sure as this has only round peaks.
-_CERTAIN = 0.93
+_CERTAIN = 0.75
 # A shorter top has too few samples to show a ripple.
 _SHORTEST_RIPPLING_SECONDS = 0.00015
 # The median of a Gaussian's magnitudes is this much smaller than its deviation.
