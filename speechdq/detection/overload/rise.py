@@ -16,6 +16,8 @@ from speechdq.detection.overload.tops import SURE, Marked
 _FRAME = 512
 # The most clearly marked ones.
 _MOST_FRAMES = 16
+# One or two may rise by chance, so those that are missing count as level.
+_FEWEST_FRAMES = 8
 # A frame's spectrum is smoothed by the first. The second, of its mean, keeps an empty band from pinning the tops.
 _SMOOTHING = (0.5, 1, 1, 1, 0.5)
 _POWER_FLOOR = 1e-3
@@ -38,7 +40,8 @@ def rise_of_tops(stretches: Iterable[Marked]) -> float:
     """As a share of their height; or 0 if there are none."""
     frames = [frame for stretch in stretches for frame in _frames_with_tops(stretch)]
     clearest = sorted(frames, key=lambda frame: frame.marking)[-_MOST_FRAMES:]
-    return float(np.quantile([_rise(frame) for frame in clearest] or [0], _QUANTILE))
+    missing = [0.0] * (_FEWEST_FRAMES - len(clearest))
+    return float(np.quantile([*map(_rise, clearest), *missing], _QUANTILE))
 
 
 def _frames_with_tops(stretch: Marked) -> Iterator[_Frame]:

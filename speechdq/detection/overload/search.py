@@ -28,12 +28,14 @@ _DECIDING = 4
 # Changing a recording that is whole is worse than missing a little overload. Between the first two it is in doubt.
 _SURE_LOG_ODDS = 4.5
 _LEAST_LOG_ODDS = 3.0
-# A rise of 6 % makes up for the marker's doubt. A limiter's peaks rise by 3 % at most.
+# A rise of 6 % makes up for most of the marker's doubt. A limiter's peaks seldom rise by more than 3 %.
 _LOG_ODDS_PER_RISE = 42
 # A limiter brings single samples to its level, where clipping holds runs. Fewer than the first of them have a
 # neighbour there, which speaks for it by the second.
 _MOST_PAIRED_SHARE = 0.2
 _LOG_ODDS_OF_LIMITER = 1.3
+# A filter is chosen to level the tops, and so makes round ones look a little flatter too.
+_LOG_ODDS_OF_FILTER = 0.5
 # Of the frames alone. Below this, not even a filter could hide overload.
 _SUSPICIOUS_LOG_ODDS = 0.0
 # A strong high-pass hides the tops until it is roughly undone.
@@ -104,7 +106,8 @@ class _View:
         # Tops that fall say nothing: heavy clipping leaves too little to fill them in from.
         rise = max(rise_of_tops(chain.from_iterable(self.marked)), 0)
         seems_limited = any(map(_has_lone_peaks_on_pile, self.channels))
-        return by_marker + _LOG_ODDS_PER_RISE * rise - _LOG_ODDS_OF_LIMITER * seems_limited
+        doubt = _LOG_ODDS_OF_LIMITER * seems_limited + _LOG_ODDS_OF_FILTER * (self.high_pass is not None)
+        return by_marker + _LOG_ODDS_PER_RISE * rise - doubt
 
     @property
     def weight(self) -> float:
