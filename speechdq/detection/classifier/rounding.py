@@ -56,8 +56,10 @@ class Rounding:
         windows = samples[: len(samples) // length * length].reshape(-1, length)
         answers = [was_rounded]
         for window, log_odds in zip(windows, self.log_odds(windows) if len(windows) else (), strict=True):
-            # A constant window says nothing.
-            is_sure = abs(log_odds) > _HYSTERESIS and np.ptp(window) > 0
+            # A constant window says nothing. Nor does a pause, whose noise flips between two levels as a chip's does.
+            steps = np.ptp(self.grid.nearest_codes(window))
+            is_pause = steps == 0 or (steps == 1 and self.level_count > 2)
+            is_sure = abs(log_odds) > _HYSTERESIS and not is_pause
             answers.append(log_odds > 0 if is_sure else answers[-1])
         return np.repeat([*answers[1:], answers[-1]], length)[: len(samples)]
 

@@ -14,7 +14,7 @@ LIKELY = 0.32
 SURE = 0.5
 """Tops that are this sure show the level, the ripple and the rise."""
 # A side, or a channel, with no sample as sure as this has only round peaks.
-_CERTAIN = 0.75
+_CERTAIN = 0.93
 # A shorter top has too few samples to show a ripple.
 _SHORTEST_RIPPLING_SECONDS = 0.00015
 # The median of a Gaussian's magnitudes is this much smaller than its deviation.
