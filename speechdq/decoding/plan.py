@@ -176,7 +176,8 @@ def _as_believed(findings: Findings, options: Options) -> list[Detection]:
     for detection, survey in zip(findings.detections, findings.surveys, strict=True):
         if detection.overload and detection.overload.is_doubtful and not options.declip:
             detection = replace(detection, overload=None)
-        if _repairs_overload(options) and not options.bits and _is_grid_negligible(detection):
+        may_ignore_grid = _repairs_overload(options) and not options.bits
+        if may_ignore_grid and _is_grid_negligible(detection):
             detection = Detection(coding=NoCoding(), confidence="high", overload=detection.overload)
         if options.hints.has_hiss:
             hissing = with_hiss(detection, survey, options.dehiss_level)

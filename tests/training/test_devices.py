@@ -39,9 +39,8 @@ def test_a_step_leaves_no_tensor_behind_on_the_cpu(corpus):
     device = devices.Device(torch.device("meta"), is_gpu=True)
     design = Design(memories=(2, 3), trunk=8, pitch_stages=1, fine_stages=1)
     run = trainer.Run.of({}, network.Network(design), device)
-    batch = feed.BatchDataset(TASKS["general"], Corpus.read(corpus), None, seed=0, examples_per_step=2)[
-        feed.Order(0, 0)
-    ].to(device.place)
+    material = feed.BatchDataset(TASKS["general"], Corpus.read(corpus), None, seed=0, examples_per_step=2)
+    batch = material[feed.Order(0, 0)].to(device.place)
     with OneDeviceAtATime():
         loss.batch_loss(run.network(batch.observation, device.operations), batch).backward()
         run.optimizer.step_with(map)

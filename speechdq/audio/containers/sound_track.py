@@ -41,7 +41,8 @@ def encoded(stream: Any, frame: Any) -> list[Any]:
     """
     packets = stream.encode(frame)
     for packet in packets:
-        if stream.codec_context.name == MP3.name and packet.pts < 0:
+        holds_delay_of_lame = stream.codec_context.name == MP3.name and packet.pts < 0
+        if holds_delay_of_lame:
             change_skips(packet, at_start=-packet.pts)
     return packets
 

@@ -18,8 +18,9 @@ _FRAME = 512
 _MOST_FRAMES = 16
 # One or two may rise by chance, so those that are missing count as level.
 _FEWEST_FRAMES = 8
-# A frame's spectrum is smoothed by the first. The second, of its mean, keeps an empty band from pinning the tops.
+# One bin alone is too rough a guess of its power.
 _SMOOTHING = (0.5, 1, 1, 1, 0.5)
+# Of a frame's mean power. It keeps an empty band from pinning the tops.
 _POWER_FLOOR = 1e-3
 # Where most of a frame is marked, too little is left to fill it in from. So the better frames count.
 _QUANTILE = 0.7
@@ -30,10 +31,13 @@ class _Frame(NamedTuple):
     chances: np.ndarray
 
     @property
+    def middle_chances(self) -> np.ndarray:
+        """Those that the window lets through."""
+        return self.chances[_FRAME // 4 : -_FRAME // 4]
+
+    @property
     def marking(self) -> float:
-        """Of its middle, which the window lets through."""
-        middle = self.chances[_FRAME // 4 : -_FRAME // 4]
-        return float(middle @ middle)
+        return float(self.middle_chances @ self.middle_chances)
 
 
 def rise_of_tops(stretches: Iterable[Marked]) -> float:
@@ -50,7 +54,7 @@ def _frames_with_tops(stretch: Marked) -> Iterator[_Frame]:
     chances = np.interp(places, np.arange(len(stretch.chances)), stretch.chances, right=0)
     for start in range(0, len(samples) - _FRAME + 1, _FRAME // 2):
         frame = _Frame(samples[start : start + _FRAME], chances[start : start + _FRAME])
-        if frame.chances[_FRAME // 4 : -_FRAME // 4].max() > SURE:
+        if frame.middle_chances.max() > SURE:
             yield frame
 
 

@@ -30,9 +30,9 @@ _SURE_LOG_ODDS = 4.5
 _LEAST_LOG_ODDS = 3.0
 # A rise of 6 % makes up for most of the marker's doubt. A limiter's peaks seldom rise by more than 3 %.
 _LOG_ODDS_PER_RISE = 42
-# A limiter brings single samples to its level, where clipping holds runs. Fewer than the first of them have a
-# neighbour there, which speaks for it by the second.
+# A limiter brings single samples to its level, where clipping holds runs. Fewer than this share have a neighbour there.
 _MOST_PAIRED_SHARE = 0.2
+# Such lone peaks only add doubt, since light clipping at a low rate leaves them too.
 _LOG_ODDS_OF_LIMITER = 1.3
 # A filter is chosen to level the tops, and so makes round ones look a little flatter too.
 _LOG_ODDS_OF_FILTER = 0.5

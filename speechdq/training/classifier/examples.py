@@ -47,7 +47,7 @@ _COSTS_OF_HARM = (0.1, 4.0)
 _FEW_LEVELS = 20
 # No chip has more than these, and a finer step is hardly heard.
 _MANY_LEVELS = 50
-# A synthetic sound of so few levels loses much of its loudness too, which costs the second.
+# A synthetic sound of so few levels loses much of its loudness too, which makes harm so many times as costly.
 _FEWEST_LEVELS = 4
 _COST_OF_FEWEST_LEVELS = 5
 # To leave a tone or plain noise alone is no great loss.
